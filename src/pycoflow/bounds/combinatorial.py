@@ -1,0 +1,49 @@
+"""Bounds that need no solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pycoflow.bounds.relaxation import by_port
+from pycoflow.bounds.single_port import run_ports
+from pycoflow.model.arrays import Floats, min_by, owners
+from pycoflow.model.demand import Demand, heads, tails
+from pycoflow.model.problem import Problem
+
+
+def combinatorial_bound(problem: Problem, demand: Demand) -> float:
+    """The critical paths, and for makespan what each port's load forces."""
+    own = demand.alone(problem.cores, problem.splits)
+    head = heads(demand.graph, own)
+    bound = problem.value(head + own)
+    if problem.objective != "makespan" or not len(demand.loads.port):
+        return bound
+    tail = tails(demand.graph, own)
+    forced = _drain_bound(demand, problem.cores, head, tail)
+    if not problem.splits:
+        forced = max(forced, _sharing_bound(demand, problem.cores, head, tail))
+    return max(bound, forced * (1 - 1e-13))  # The margin covers the rounding of long sums.
+
+
+def _drain_bound(demand: Demand, cores: int, head: Floats, tail: Floats) -> float:
+    """Jackson's rule finds the worst set: its least head, plus its load, plus its least tail."""
+    node, time = owners(demand.loads.start), demand.loads.load / cores
+    entries = by_port(demand.loads.port, node, time, time, head[node])
+    after = tail[entries.node]
+    return float((run_ports(entries, after)[1] + after).max())
+
+
+def _sharing_bound(demand: Demand, cores: int, head: Floats, tail: Floats) -> float:
+    """Of the c·m + 1 largest whole coflows on a port, some core carries at least c + 1."""
+    loads = demand.loads
+    order = np.lexsort((-loads.load, loads.port))
+    port, load, node = loads.port[order], loads.load[order], owners(loads.start)[order]
+    rank = np.arange(len(port)) - np.searchsorted(port, port)
+    bound = 0.0
+    for shared in (1, 2, 3):
+        last = np.flatnonzero(rank == shared * cores)
+        among = rank <= shared * cores
+        first, after = (min_by(port[among], x[node[among]], demand.ports) for x in (head, tail))
+        smallest = np.sum([load[last - back] for back in range(shared + 1)], axis=0)
+        bound = max(bound, (first[port[last]] + smallest + after[port[last]]).max(initial=0.0))
+    return float(bound)

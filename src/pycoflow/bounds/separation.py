@@ -1,0 +1,87 @@
+"""Exact separation: the port inequalities that a point violates most."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pycoflow.bounds.relaxation import Entries
+from pycoflow.jit import kernel
+from pycoflow.model.arrays import Floats, Ints
+
+
+class Cuts(NamedTuple):
+    """Sets of entries. Each says that the mean of x − offset, weighted by time, is `least`."""
+
+    start: Ints
+    entry: Ints
+    least: Floats
+
+
+class _Worst(NamedTuple):
+    """For each node, the most violated set that ends with it."""
+
+    shortfall: Floats
+    first: Ints
+    last: Ints
+    head: Floats
+
+
+def separate(entries: Entries, point: Floats, tolerance: Floats) -> tuple[Cuts, float]:
+    """At most one cut for each node, and a delay of all nodes that would satisfy every set."""
+    count = len(point)
+    worst = _Worst(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count))
+    busy = point[entries.node] - entries.offset
+    order = _scan(entries, busy, worst)
+    chosen = np.flatnonzero(worst.shortfall > tolerance)
+    return _gather(entries, order, worst, chosen), float(worst.shortfall.max(initial=0.0))
+
+
+@kernel
+def _scan(entries: Entries, busy: Floats, worst: _Worst) -> Ints:
+    """For each head, try the prefixes by mean busy time of the entries that start no earlier."""
+    order = np.empty(len(busy), np.int64)
+    for port in range(len(entries.start) - 1):
+        low, high = entries.start[port], entries.start[port + 1]
+        order[low:high] = low + np.argsort(busy[low:high], kind="mergesort")
+        first, rest = low, entries.time[low:high].sum()
+        for opener in range(low, high):
+            head = entries.head[opener]
+            if opener == low or head > entries.head[opener - 1]:
+                while entries.head[order[first]] < head:
+                    first += 1
+                total = moment = 0.0
+                for position in range(first, high):
+                    e = order[position]
+                    if entries.head[e] < head:
+                        continue
+                    if busy[e] - head > rest:
+                        break  # This entry and all later ones would only ease the set.
+                    total += entries.time[e]
+                    moment += entries.time[e] * (busy[e] - head)
+                    shortfall, k = total / 2 - moment / total, entries.node[e]
+                    if shortfall > worst.shortfall[k]:
+                        worst.shortfall[k], worst.head[k] = shortfall, head
+                        worst.first[k], worst.last[k] = first, position
+            rest -= entries.time[opener]
+    return order
+
+
+@kernel
+def _gather(entries: Entries, order: Ints, worst: _Worst, chosen: Ints) -> Cuts:
+    start, least = np.zeros(len(chosen) + 1, np.int64), np.empty(len(chosen))
+    room = 0
+    for k in chosen:
+        room += worst.last[k] - worst.first[k] + 1
+    members, used = np.empty(room, np.int64), 0
+    for cut, k in enumerate(chosen):
+        total, earliest = 0.0, np.inf
+        for e in order[worst.first[k] : worst.last[k] + 1]:
+            if entries.head[e] >= worst.head[k]:
+                members[used] = e
+                used += 1
+                total += entries.time[e]
+                earliest = min(earliest, entries.head[e])
+        start[cut + 1], least[cut] = used, earliest + total / 2
+    return Cuts(start, members[:used], least)

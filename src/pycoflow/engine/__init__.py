@@ -1,0 +1,1 @@
+"""What turns priorities into segments: list scheduling and the online simulator."""

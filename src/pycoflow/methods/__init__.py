@@ -1,0 +1,1 @@
+"""Orders, core rules, search, and the table that names the methods."""

@@ -1,0 +1,57 @@
+"""The paper's rules for choosing cores, given the order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pycoflow.jit import kernel
+from pycoflow.model.arrays import Ids, Ints
+from pycoflow.model.demand import Demand, Flows, Loads
+from pycoflow.model.problem import Problem
+
+
+def least_loaded(problem: Problem, demand: Demand, order: Ints) -> Ids:
+    """A core for each of `demand.flows`. Ties go to the lowest core."""
+    if problem.cores == 1:
+        return np.zeros(len(demand.flows.src), np.int32)
+    if problem.splits:
+        return _for_flows(demand.flows, order, demand.ports, problem.cores)
+    core = _for_coflows(demand.loads, order, demand.ports, problem.cores)
+    return np.repeat(core, np.diff(demand.flows.start))
+
+
+@kernel
+def _for_flows(flows: Flows, order: Ints, ports: int, cores: int) -> Ids:
+    """Algorithm 1: the least load on the flow's input plus its output."""
+    load, chosen = np.zeros((ports, cores)), np.zeros(len(flows.src), np.int32)
+    for k in order:
+        for f in range(flows.start[k], flows.start[k + 1]):
+            i, j, best = flows.src[f], flows.dst[f], 0
+            for core in range(1, cores):
+                if load[i, core] + load[j, core] < load[i, best] + load[j, best]:
+                    best = core
+            load[i, best] += flows.duration[f]
+            load[j, best] += flows.duration[f]
+            chosen[f] = best
+    return chosen
+
+
+@kernel
+def _for_coflows(loads: Loads, order: Ints, ports: int, cores: int) -> Ids:
+    """Algorithm 2: the least largest input load plus largest output load, with the coflow added."""
+    load, chosen = np.zeros((ports, cores)), np.zeros(len(order), np.int32)
+    peak, tried = np.zeros((cores, 2)), np.zeros((cores, 2))
+    for k in order:
+        best = 0
+        for core in range(cores):
+            tried[core, 0], tried[core, 1] = peak[core, 0], peak[core, 1]
+            for e in range(loads.start[k], loads.start[k + 1]):
+                side = 2 * loads.port[e] // ports
+                tried[core, side] = max(tried[core, side], load[loads.port[e], core] + loads.load[e])
+            if tried[core, 0] + tried[core, 1] < tried[best, 0] + tried[best, 1]:
+                best = core
+        for e in range(loads.start[k], loads.start[k + 1]):
+            load[loads.port[e], best] += loads.load[e]
+        peak[best, 0], peak[best, 1] = tried[best, 0], tried[best, 1]
+        chosen[k] = best
+    return chosen

@@ -1,0 +1,139 @@
+"""An instance laid out for kernels: durations, grouped by coflow."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pycoflow.jit import kernel
+from pycoflow.model.arrays import Floats, Ids, Ints, group, max_by, offsets, owners, sum_by
+from pycoflow.model.instance import Instance
+
+
+class Flows(NamedTuple):
+    """The flows that take time. Outputs are numbered after the inputs, as ports of their own."""
+
+    start: Ints
+    number: Ids
+    """Each flow's position in the input."""
+    src: Ids
+    dst: Ids
+    duration: Floats
+
+
+class Loads(NamedTuple):
+    """One entry for each port that each coflow uses."""
+
+    start: Ints
+    port: Ints
+    load: Floats
+    squares: Floats
+    """The sum of the squared durations of the flows in `load`."""
+
+
+class Graph(NamedTuple):
+    release: Floats
+    delay: Floats
+    start: Ints
+    pred: Ints
+    order: Ints
+    """All coflows, predecessors first."""
+
+
+class Demand(NamedTuple):
+    flows: Flows
+    loads: Loads
+    graph: Graph
+    ports: int
+    """Inputs and outputs together."""
+    bottleneck: Floats
+    longest: Floats
+
+    def alone(self, cores: int, splits: bool) -> Floats:
+        """The least time that each coflow takes on an idle fabric."""
+        return np.maximum(self.longest, self.bottleneck / cores) if splits else self.bottleneck
+
+
+def demand_of(instance: Instance) -> Demand:
+    count, ports = instance.num_coflows, 2 * instance.num_ports
+    duration = instance.flow_size / instance.rate
+    number = np.flatnonzero(duration > 0)
+    coflow = instance.flow_coflow[number]
+    if (coflow[1:] < coflow[:-1]).any():
+        number = number[group(coflow, count)[1]]
+    flows = Flows(
+        offsets(np.bincount(coflow, minlength=count)),
+        number.astype(np.int32),
+        instance.flow_src[number],
+        instance.flow_dst[number] + np.int32(instance.num_ports),
+        duration[number],
+    )
+    graph = Graph(
+        instance.release - instance.origin,
+        instance.delay.copy(),
+        instance.pred_start.copy(),
+        instance.pred.copy(),
+        np.argsort(instance.depth, kind="stable"),
+    )
+    loads = port_loads(flows, ports)
+    bottleneck = max_by(owners(loads.start), loads.load, count)
+    longest = max_by(instance.flow_coflow, duration, count)
+    return Demand(flows, loads, graph, ports, bottleneck, longest)
+
+
+def port_loads(flows: Flows, ports: int) -> Loads:
+    room = int(np.minimum(2 * np.diff(flows.start), ports).sum())
+    loads = Loads(np.zeros_like(flows.start), np.empty(room, np.int64), *np.zeros((2, room)))
+    _add_loads(flows, loads, np.full(ports, -1))
+    used = loads.start[-1]
+    return Loads(loads.start, loads.port[:used], loads.load[:used], loads.squares[:used])
+
+
+def merge_loads(loads: Loads, group_of: Ints, groups: int, ports: int) -> Loads:
+    """The loads of groups of coflows, each taken as one coflow."""
+    keys, entry = np.unique(group_of[owners(loads.start)] * ports + loads.port, return_inverse=True)
+    return Loads(
+        offsets(np.bincount(keys // max(ports, 1), minlength=groups)),
+        keys % max(ports, 1),
+        sum_by(entry, loads.load, len(keys)),
+        sum_by(entry, loads.squares, len(keys)),
+    )
+
+
+@kernel
+def _add_loads(flows: Flows, loads: Loads, entry: Ints) -> None:
+    used = 0
+    for k in range(len(flows.start) - 1):
+        for f in range(flows.start[k], flows.start[k + 1]):
+            duration = flows.duration[f]
+            for port in (flows.src[f], flows.dst[f]):
+                if entry[port] < loads.start[k]:
+                    entry[port] = used
+                    loads.port[used] = port
+                    used += 1
+                loads.load[entry[port]] += duration
+                loads.squares[entry[port]] += duration * duration
+        loads.start[k + 1] = used
+
+
+@kernel
+def heads(graph: Graph, own: Floats) -> Floats:
+    """When each coflow is ready if each takes `own` and none waits for the network."""
+    head = graph.release.copy()
+    for k in graph.order:
+        for a in range(graph.start[k], graph.start[k + 1]):
+            j = graph.pred[a]
+            head[k] = max(head[k], head[j] + own[j] + graph.delay[k])
+    return head
+
+
+@kernel
+def tails(graph: Graph, own: Floats) -> Floats:
+    """The longest path of delays and `own` times that follows each coflow."""
+    tail = np.zeros(len(own))
+    for k in graph.order[::-1]:
+        for a in range(graph.start[k], graph.start[k + 1]):
+            j = graph.pred[a]
+            tail[j] = max(tail[j], graph.delay[k] + own[k] + tail[k])
+    return tail

@@ -1,0 +1,102 @@
+"""The immutable problem data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pycoflow.model.arrays import Floats, Ids, Ints, owners
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Coflows, their flows and their precedence, as read-only arrays.
+
+    Make one with `read`, `Builder`, `from_matrices`, `from_frame` or `generate`, which check it.
+    The `flow_` arrays follow the input's order. `release`, `weight`, `delay` and `job` follow
+    `coflow_ids`, and `job_weight` follows `job_ids`.
+    """
+
+    coflow_ids: tuple[str, ...]
+    port_names: tuple[str, ...]
+    job_ids: tuple[str, ...]
+    flow_coflow: Ids
+    flow_src: Ids
+    flow_dst: Ids
+    flow_size: Floats
+    release: Floats
+    weight: Floats
+    delay: Floats
+    job: Ints
+    job_weight: Floats
+    pred_start: Ints
+    pred: Ints
+    """Coflow k's predecessors are `pred[pred_start[k]:pred_start[k + 1]]`."""
+    depth: Ints
+    """The number of coflows on the longest path that ends with each coflow."""
+    rate: float
+    """What a port sends in one time unit."""
+    size_unit: str | None
+    time_unit: str | None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def num_coflows(self) -> int:
+        return len(self.coflow_ids)
+
+    @property
+    def num_flows(self) -> int:
+        return len(self.flow_size)
+
+    @property
+    def num_ports(self) -> int:
+        return len(self.port_names)
+
+    @property
+    def mu(self) -> int:
+        """The number of coflows on the longest path of the precedence graph (μ)."""
+        return int(self.depth.max(initial=0))
+
+    @cached_property
+    def origin(self) -> float:
+        """The earliest release. Work is done in time since then, which keeps epochs precise."""
+        return float(self.release.min()) if self.num_coflows else 0.0
+
+    def predecessors(self, coflow: int) -> Ints:
+        return self.pred[self.pred_start[coflow] : self.pred_start[coflow + 1]]
+
+    def arcs(self) -> tuple[Ints, Ints]:
+        """Each precedence arc's earlier and later coflow."""
+        return self.pred, owners(self.pred_start)
+
+    def info(self) -> dict[str, Any]:
+        """What `pycoflow info --json` prints."""
+        return {
+            "format": 1,
+            "ports": self.num_ports,
+            "coflows": self.num_coflows,
+            "flows": self.num_flows,
+            "mu": self.mu,
+            "total_size": float(self.flow_size.sum()),
+            "jobs": len(self.job_ids),
+            "arcs": len(self.pred),
+            "first_release": self.origin,
+            "last_release": float(self.release.max(initial=0)),
+            "rate": self.rate,
+            "size_unit": self.size_unit,
+            "time_unit": self.time_unit,
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance: {self.num_coflows:,} coflows, {self.num_flows:,} flows, "
+            f"{self.num_ports:,} ports, mu {self.mu}>"
+        )

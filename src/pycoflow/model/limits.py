@@ -1,0 +1,30 @@
+"""The largest inputs that pycoflow accepts. `docs/formats.md` lists them for users."""
+
+from __future__ import annotations
+
+from pycoflow.errors import InputError
+
+LIMITS = {
+    "flows": 50_000_000,
+    "coflows": 2_000_000,
+    "precedence arcs": 20_000_000,
+    "ports": 1_000_000,
+    "cores": 1024,
+    "ports × cores": 8_000_000,
+    "columns": 1000,
+    "levels of nesting": 200,
+    "bytes in a line": 256 << 20,
+    "bytes once decompressed": 4 << 30,
+    "bytes of Spark events": 256 << 30,
+}
+
+LARGEST_NUMBER = 1e30
+"""Sizes, times and weights stay below this, so that their squares and sums stay finite."""
+
+
+def check_limit(what: str, count: int, place: str) -> None:
+    if count > LIMITS[what]:
+        raise InputError(
+            f"{place}: {count:,} {what} is past the limit of {LIMITS[what]:,}. "
+            "Check the input, or split it."
+        )

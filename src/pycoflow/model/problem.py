@@ -1,0 +1,87 @@
+"""An instance together with its fabric and objective."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pycoflow.errors import InputError, check_choice, quote
+from pycoflow.model.arrays import Floats, Ints, max_by
+from pycoflow.model.instance import Instance
+from pycoflow.model.limits import check_limit
+
+MODES = ("divisible", "indivisible")
+OBJECTIVES = ("completion", "job-completion", "makespan")
+
+
+def whole_number(what: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number from {least} up, not {quote(value)}.")
+    return int(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is to be minimised, and on which fabric.
+
+    All three objectives have one form: each group of coflows counts its last completion, times
+    its weight. Times here are measured from `instance.origin`.
+    """
+
+    instance: Instance
+    cores: int = 1
+    mode: str = "divisible"
+    objective: str = "completion"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cores", whole_number("cores", self.cores, 1))
+        check_limit("cores", self.cores, "the fabric")
+        check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
+        check_choice("mode", self.mode, MODES)
+        check_choice("objective", self.objective, OBJECTIVES)
+
+    @property
+    def splits(self) -> bool:
+        """Whether a coflow can really use several cores."""
+        return self.mode == "divisible" and self.cores > 1
+
+    @cached_property
+    def group(self) -> Ints:
+        if self.objective == "job-completion":
+            return self.instance.job.copy()
+        count = self.instance.num_coflows
+        return np.arange(count) if self.objective == "completion" else np.zeros(count, np.int64)
+
+    @cached_property
+    def group_weight(self) -> Floats:
+        if self.objective == "makespan":
+            return np.ones(1)
+        by_job = self.objective == "job-completion"
+        return (self.instance.job_weight if by_job else self.instance.weight).copy()
+
+    def group_times(self, times: Floats) -> Floats:
+        return max_by(self.group, times, len(self.group_weight))
+
+    def value(self, completion: Floats) -> float:
+        return float((self.group_weight * self.group_times(completion)).sum())
+
+    @cached_property
+    def base(self) -> float:
+        """What the gap is measured from: the part of the value that releases alone explain."""
+        if self.objective == "makespan":
+            return 0.0
+        return self.value(self.instance.release - self.instance.origin)
+
+    def absolute(self, value: float) -> float:
+        """A value on the input's own clock."""
+        return value + self.instance.origin * float(self.group_weight.sum())
+
+    def gap(self, value: float, bound: float) -> float | None:
+        """The gap net of releases; zero within rounding, and None if the bound says nothing."""
+        excess = value - bound
+        if excess <= 1e-9 * (value - self.base) + 1e-14 * value:
+            return 0.0
+        return excess / (bound - self.base) if bound > self.base else None

@@ -1,0 +1,42 @@
+"""A schedule as segments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycoflow.model.arrays import Floats, Ids
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Segments: `flow` is sent on `core` at `share` of the port rate from `start` to `end`.
+
+    Times are measured from `origin`, so that timestamps since 1970 cost no precision.
+    """
+
+    flow: Ids
+    core: Ids
+    start: Floats
+    end: Floats
+    share: Floats
+    origin: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.flow)
+
+    @staticmethod
+    def join(parts: Sequence[Schedule], origin: float) -> Schedule:
+        if len(parts) == 1:
+            return parts[0]
+        ids, times = np.empty(0, np.int32), np.empty(0)
+        return Schedule(
+            np.concatenate([ids, *(part.flow for part in parts)]),
+            np.concatenate([ids, *(part.core for part in parts)]),
+            np.concatenate([times, *(part.start for part in parts)]),
+            np.concatenate([times, *(part.end for part in parts)]),
+            np.concatenate([times, *(part.share for part in parts)]),
+            origin,
+        )

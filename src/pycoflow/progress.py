@@ -1,0 +1,80 @@
+"""Time: what each phase took, when to stop, and telling the user what is going on."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("pycoflow")
+
+Progress = Callable[[str], None]
+
+
+@functools.cache
+def report_compiling() -> None:
+    log.warning("compiling for this machine; this happens on the first run only")
+
+
+class Clock:
+    """Times the phases of one run and knows when it must end."""
+
+    def __init__(self, limit: float | None = None, progress: Progress | None = None) -> None:
+        self.limit = limit
+        self.seconds: dict[str, float] = {}
+        self.interrupted = False
+        self.reserved = 0.0
+        """Seconds kept back from the limit for work that must follow, such as the check."""
+        self._start = time.perf_counter()
+        self._progress = progress
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    def left(self) -> float:
+        if self.interrupted:
+            return 0.0
+        if self.limit is None:
+            return math.inf
+        return max(0.0, self.limit - self.reserved - self.elapsed())
+
+    def expired(self) -> bool:
+        return self.left() <= 0
+
+    def say(self, text: str) -> None:
+        if self._progress is not None:
+            self._progress(text)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        self.say(name)
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Make the first Ctrl-C expire the clock. A second one raises as usual."""
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+
+        def expire(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, expire)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

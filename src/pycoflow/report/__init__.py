@@ -1,0 +1,1 @@
+"""Explanations, plots and pages. Nothing else depends on this package."""
