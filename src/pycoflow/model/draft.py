@@ -67,16 +67,26 @@ class Draft:
     num_flows: int = 0
     _chunks: list[list[Any]] = field(default_factory=lambda: [[], [], [], []])
 
-    def add(self, coflow: Coflow) -> int:
+    def check_new(self, coflow: Coflow) -> None:
         if coflow.id in self.index:
             raise InputError(
                 f"{coflow.place}: coflow {quote(coflow.id)} is already defined at "
                 f"{self.coflows[self.index[coflow.id]].place}. Give each coflow its own id."
             )
         check_limit("coflows", len(self.coflows) + 1, coflow.place)
+
+    def add(self, coflow: Coflow) -> int:
+        self.check_new(coflow)
         self.index[coflow.id] = len(self.coflows)
         self.coflows.append(coflow)
         return len(self.coflows) - 1
+
+    def weigh_job(self, job: str, weight: float, place: str) -> None:
+        if self.job_weights.setdefault(job, weight) != weight:
+            raise InputError(
+                f"{place}: job {quote(job)} already has the weight {self.job_weights[job]:g}. "
+                "Give it one value."
+            )
 
     def port(self, port_name: str) -> int:
         return self.ports.setdefault(port_name, len(self.ports))
@@ -99,6 +109,10 @@ class Draft:
         )
         for chunks, column in zip(self._chunks, columns, strict=True):
             chunks.append(column)
+
+    def add_named_flows(self, coflow: int, flows: Sequence[tuple[str, str, float]]) -> None:
+        src, dst = [self.port(flow[0]) for flow in flows], [self.port(flow[1]) for flow in flows]
+        self.add_flows(coflow, src, dst, [flow[2] for flow in flows])
 
     def build(self, rate: float | str | None = None, zero_release: bool = False) -> Instance:
         check_limit("ports", len(self.ports), self.source)

@@ -14,7 +14,8 @@ LIMITS = {
     "columns": 1000,
     "levels of nesting": 200,
     "bytes in a line": 256 << 20,
-    "bytes once decompressed": 4 << 30,
+    "bytes once decompressed": 2 << 30,
+    "cells in a sheet": 50_000_000,
     "bytes of Spark events": 256 << 30,
 }
 

@@ -1,0 +1,50 @@
+"""Tables whose columns have types: Parquet files and data frames."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pycoflow.errors import InputError, quote
+from pycoflow.formats.table import Layout, Table
+from pycoflow.model.limits import check_limit
+
+
+def read_parquet(data: bytes, source: str, layout: Layout) -> Table:
+    try:
+        rows = pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item()
+        check_limit("flows", rows, source)
+        frame = pl.read_parquet(io.BytesIO(data))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = quote(str(error).partition("\n")[0])
+        raise InputError(f"{source}: cannot read it as Parquet: {cause}.") from None
+    return frame_table(frame, source, layout)
+
+
+def frame_table(frame: Any, source: str, layout: Layout) -> Table:
+    """A table from a Polars or pandas frame, or from a mapping of columns."""
+    if not isinstance(frame, pl.DataFrame):
+        if not (isinstance(frame, Mapping) or hasattr(frame, "iloc")):
+            raise InputError(f"{source}: expected a data frame, not {type(frame).__name__}.")
+        try:
+            frame = pl.DataFrame([_series(str(name), cells) for name, cells in frame.items()])
+        except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+            raise InputError(f"{source}: cannot read its columns: {quote(error)}.") from None
+    table = Table(source, lambda row: f"{source}, row {row + 1}")
+    return table.fill(frame.columns, frame.get_columns(), layout, source)
+
+
+def _series(name: str, cells: Any) -> pl.Series:
+    if not hasattr(cells, "isna"):
+        return pl.Series(name, cells, strict=False)
+    # In pandas NaN means an empty cell. Going through NumPy spares its users PyArrow.
+    values = cells.to_numpy()
+    if values.dtype == object:
+        return pl.Series(name, np.where(cells.isna(), None, values).tolist(), strict=False)  # type: ignore[call-overload]
+    if values.dtype.kind in "mM":
+        values = values.astype(f"{values.dtype.kind}8[us]")
+    return pl.Series(name, values, nan_to_null=True)

@@ -1,0 +1,66 @@
+"""The usual names of columns, and the units that headers carry."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from pycoflow.model.units import milliseconds, size_unit
+
+_NAMES = {
+    name: column
+    for column, names in {
+        "coflow": "coflow coflowid coflowname coflows cid",
+        "src": "src source from sender srcport sourceport srchost sourcehost srcid sourceid srcip "
+        "sourceip srcnode sourcenode ingress mapper",
+        "dst": "dst dest destination to receiver target dstport destport destinationport dsthost "
+        "desthost destinationhost dstid destid destinationid dstip destinationip dstnode "
+        "destinationnode egress reducer",
+        "size": "size flowsize volume demand data datasize",
+        "release": "release releasetime releasedate released arrival arrivaltime arrive timestamp "
+        "submit submitted submittime submission submissiontime",
+        "weight": "weight coflowweight",
+        "after": "after predecessors predecessor preds parents dependson dependencies deps",
+        "delay": "delay computetime",
+        "job": "job jobid jobname",
+        "job_weight": "jobweight",
+        "port_rate": "portrate",
+        "flow": "flow",
+        "core": "core",
+        "start": "start",
+        "end": "end",
+        "share": "share",
+    }.items()
+    for name in names.split()
+}
+TIMES = ("release", "delay")
+
+
+class Header(NamedTuple):
+    column: str
+    unit: str | None
+    """A unit of size in its standard spelling, or of time as written."""
+
+
+def recognise(text: str) -> Header | None:
+    words = re.findall(r"[^\W_]+", text.lower())
+    if (column := _NAMES.get("".join(words))) is not None:
+        return Header(column, None)
+    if len(words) == 1:  # As in "sizeMB" and "sizeInBytes".
+        words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=In)(?=[A-Z])", " ", text).lower().split()
+    if not words:
+        return None
+    stem = "".join(word for word in words[:-1] if word != "in")
+    column, unit = _NAMES.get(stem), size_unit(words[-1])
+    if unit and (column == "size" or (stem in ("", "num", "total", "flow") and words[-1] != "b")):
+        return Header("size", unit)
+    if column in TIMES and milliseconds(words[-1]) is not None:
+        return Header(column, words[-1])
+    return None
+
+
+def known_columns(cells: Sequence[str | None], wanted: Collection[str]) -> set[str]:
+    """Which of the wanted columns a row would name, if it were the header."""
+    headers = (recognise(cell[:100]) for cell in cells[:2000] if cell)
+    return {header.column for header in headers if header} & set(wanted)

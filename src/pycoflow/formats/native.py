@@ -1,0 +1,101 @@
+"""pycoflow's own JSON format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pycoflow.errors import InputError, check_choice, quote, suggest, warn
+from pycoflow.formats.documents import expect, maybe, take
+from pycoflow.model.draft import Coflow, Draft, amount, name
+from pycoflow.model.limits import LARGEST_NUMBER
+from pycoflow.model.units import SIZE_UNITS
+
+FORMAT = 1
+_TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate")
+_COFLOW = ("id", "flows", "release", "weight", "after", "delay", "job", "job_weight")
+
+
+def read_native(document: Any, source: str) -> Draft:
+    top = expect(document, dict, source)
+    if top.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"{source}: this version of pycoflow reads format {FORMAT}, not "
+            f"{quote(top['format'])}. Upgrade it, or correct the number."
+        )
+    coflows = take(top, "coflows", source, list)
+    warned: set[str] = set()
+    _warn_unknown(top, _TOP, source, warned)
+    draft = Draft(source, top.get("size_unit"), top.get("time_unit"))
+    for key, known in (("size_unit", SIZE_UNITS), ("time_unit", ["ms"])):
+        if top.get(key) is not None:
+            check_choice(f"{key} in {source}:", top[key], known)
+    if top.get("rate") is not None:
+        draft.rate = amount(top["rate"], "rate", source)
+    for port in maybe(top, "ports", source, list):
+        draft.port(name(port, "a port", f"{source}, ports"))
+    for position, fields in enumerate(coflows):
+        place = f"{source}, coflows[{position}]"
+        _warn_unknown(expect(fields, dict, place), _COFLOW, place, warned)
+        add_coflow(draft, fields, take(fields, "flows", place, list), place)
+
+    used, listed = {coflow.job for coflow in draft.coflows if coflow.job}, set()
+    for position, fields in enumerate(maybe(top, "jobs", source, list)):
+        place = f"{source}, jobs[{position}]"
+        _warn_unknown(expect(fields, dict, place), ("id", "weight"), place, warned)
+        job = name(take(fields, "id", place), "id", place)
+        if job in listed:
+            raise InputError(f"{place}: job {quote(job)} is listed twice.")
+        listed.add(job)
+        if job not in used:
+            warn(f"{place}: job {quote(job)} has no coflow, and is ignored.{suggest(job, used)}")
+        elif fields.get("weight") is not None:
+            draft.weigh_job(job, amount(fields["weight"], "weight", place), place)
+    return draft
+
+
+def add_coflow(draft: Draft, fields: dict[str, Any], flows: Iterable[Any], place: str) -> None:
+    """Check a coflow's fields and flows, and only then add them."""
+    coflow = Coflow(name(take(fields, "id", place), "id", place), place)
+    for key in ("release", "weight", "delay", "job_weight"):
+        if fields.get(key) is not None:
+            setattr(coflow, key, amount(fields[key], key, place))
+    if fields.get("job") is not None:
+        coflow.job = name(fields["job"], "job", place)
+    after = fields.get("after")
+    if after is not None:
+        listed = isinstance(after, Iterable) and not isinstance(after, str | dict)
+        coflow.after = [name(j, "a predecessor", place) for j in (after if listed else [after])]
+
+    checked = [
+        flow if _plain(flow, draft) else _flow(flow, f"{place}, flows[{position}]")
+        for position, flow in enumerate(flows)
+    ]
+    draft.reserve(len(checked), place)
+    draft.check_new(coflow)
+    if coflow.job is not None and coflow.job_weight is not None:
+        draft.weigh_job(coflow.job, coflow.job_weight, place)
+    draft.add_named_flows(draft.add(coflow), checked)
+
+
+def _plain(flow: Any, draft: Draft) -> bool:
+    """A quick test that passes most flows of a large file."""
+    if type(flow) is not list or len(flow) != 3:
+        return False
+    src, dst, size = flow
+    named = type(src) is type(dst) is str and src in draft.ports and dst in draft.ports
+    return named and type(size) in (int, float) and 0 <= size <= LARGEST_NUMBER
+
+
+def _flow(flow: Any, place: str) -> tuple[str, str, float]:
+    if isinstance(flow, str | dict) or not hasattr(flow, "__len__") or len(flow) != 3:
+        raise InputError(f"{place}: a flow is [source, destination, size], not {quote(flow)}.")
+    src, dst, size = flow
+    return name(src, "a port", place), name(dst, "a port", place), amount(size, "size", place)
+
+
+def _warn_unknown(fields: Iterable[str], known: Sequence[str], place: str, warned: set[str]) -> None:
+    for key in fields:
+        if key not in known and key not in warned:
+            warned.add(key)
+            warn(f"{place}: unknown key {quote(key)} is ignored.{suggest(key, known)}")

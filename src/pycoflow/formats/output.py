@@ -1,0 +1,79 @@
+"""Writing files whole or not at all, and keeping users' text harmless in CSV."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pycoflow.errors import InputError, printable
+from pycoflow.formats.source import AnyPath
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_FORMULA = r"^('*[=+\-@\s])"
+_ESCAPED = re.compile(r"'+[=+\-@\s]")
+
+
+@contextmanager
+def replacing(path: AnyPath) -> Iterator[Path]:
+    """A temporary file beside `path`, which takes its place once the block has succeeded."""
+    target = Path(os.path.realpath(path))
+    temporary = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(0, "it exists and is not a plain file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def replacing_all(folder: AnyPath, names: Sequence[str]) -> Iterator[dict[str, Path]]:
+    """As `replacing`, for files that belong together: none is replaced until all are written."""
+    with ExitStack() as stack:
+        yield {name: stack.enter_context(replacing(Path(folder, name))) for name in names}
+
+
+def prepare_folder(folder: AnyPath) -> None:
+    """Find out before a long run, not after it, that its results could not be saved."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise OSError(0, "permission denied")
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(path: AnyPath, error: OSError) -> InputError:
+    return InputError(f"{printable(os.fspath(path))}: cannot write: {error.strerror or error}.")
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def harmless(names: pl.Series) -> pl.Series:
+    """Put an apostrophe before text that a spreadsheet would run. `unescape` undoes it."""
+    return names.str.replace(_FORMULA, "'$1")
+
+
+def unescape(cell: str) -> str:
+    return cell[1:] if _ESCAPED.match(cell) else cell
+
+
+def write_csv(frame: pl.DataFrame, path: Path) -> None:
+    frame.with_columns(
+        harmless(column) for column in frame if column.dtype.to_python() is str
+    ).write_csv(path)
