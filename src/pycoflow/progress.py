@@ -24,7 +24,13 @@ def report_compiling() -> None:
 class Clock:
     """Times the phases of one run and knows when it must end."""
 
-    def __init__(self, limit: float | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        limit: float | None = None,
+        progress: Progress | None = None,
+        parent: Clock | None = None,
+    ) -> None:
+        self._parent = parent
         self.limit = limit
         self.seconds: dict[str, float] = {}
         self.interrupted = False
@@ -37,7 +43,7 @@ class Clock:
         return time.perf_counter() - self._start
 
     def left(self) -> float:
-        if self.interrupted:
+        if self.interrupted or (self._parent is not None and self._parent.expired()):
             return 0.0
         if self.limit is None:
             return math.inf
@@ -45,6 +51,10 @@ class Clock:
 
     def expired(self) -> bool:
         return self.left() <= 0
+
+    def part(self, fraction: float) -> Clock:
+        """A silent clock that expires after this fraction of the time that is left."""
+        return Clock(None if self.limit is None else fraction * self.left(), parent=self)
 
     def say(self, text: str) -> None:
         if self._progress is not None:

@@ -9,15 +9,21 @@ import numpy as np
 
 from pycoflow.bounds.lagrangian import Estimate, Split, certify
 from pycoflow.bounds.relaxation import Relaxation, lift, push
-from pycoflow.bounds.separation import Cuts, separate
+from pycoflow.bounds.separation import Cuts, cut_size, separate
 from pycoflow.model.arrays import Floats, Ints, max_by, offsets, owners, spans, sum_by
 from pycoflow.progress import Clock
 
 _PULL = 0.3
 """Cuts are sought this far from the feasible point towards the LP's, which steadies them."""
+_MOST_AT_ONCE = 1e9
+"""Work in one call of HiGHS, which Ctrl-C cannot reach."""
 _PATIENCE = 3
 """Rounds that a row may stay slack before it is dropped."""
-DEBUG = False
+_FIRST = 0.7
+"""The first cuts are those that the known point would violate if it shrank by this factor."""
+_ROUNDS = 20
+"""The LP is not begun unless the work allowed would pay for this many rounds like the first."""
+
 
 class _Program:
     """The rows so far. Columns are (x − floor) / unit, since HiGHS's tolerances are absolute."""
@@ -120,6 +126,15 @@ class _Program:
             self.factor, self.idle = self.factor[kept], self.idle[kept]
 
 
+def affordable(relaxation: Relaxation, known: Estimate, work: float) -> bool:
+    nodes, entries = relaxation
+    rows = len(nodes.floor) + len(nodes.pred)
+    if 20 * rows * len(nodes.floor) * _ROUNDS > work:
+        return False
+    point = nodes.floor + _FIRST * (known.point - nodes.floor)
+    return (20 * rows + cut_size(entries, point)) * len(nodes.floor) * _ROUNDS <= work
+
+
 def cut(relaxation: Relaxation, known: Estimate, accuracy: float, work: float, clock: Clock) -> Estimate:
     """Narrow an estimate to a relative `accuracy`, or until `work` or the clock runs out.
 
@@ -131,12 +146,13 @@ def cut(relaxation: Relaxation, known: Estimate, accuracy: float, work: float, c
     unit = np.maximum(inside - nodes.floor, nodes.scale)
     tolerance = 1e-9 * unit
     base = relaxation.value(nodes.floor - nodes.scale)
+    cuts = separate(entries, nodes.floor + _FIRST * (inside - nodes.floor), tolerance)[0]
     program = _Program(relaxation, unit)
-    cuts = separate(entries, nodes.floor + SEED * (inside - nodes.floor), tolerance)[0]
     best = inside
     while relaxation.value(best) - bound > accuracy * (bound - base) and program.work < work:
         program.add(cuts)
-        answer = None if clock.expired() else program.solve(clock.left(), work - program.work)
+        allowed = min(work - program.work, _MOST_AT_ONCE)
+        answer = None if clock.expired() else program.solve(clock.left(), allowed)
         if answer is None:
             break
         bound = max(bound, certify(relaxation, answer[1]))
@@ -154,6 +170,4 @@ def cut(relaxation: Relaxation, known: Estimate, accuracy: float, work: float, c
                 break
             inside = between
         program.drop_idle_rows()
-        if DEBUG: print(f"{clock.elapsed():.2f}", bound, relaxation.value(best)/bound-1, len(program.idle), len(cuts.least), len(program.entry), program.highs.getInfo().simplex_iteration_count, f"{program.work:.2g}")
     return Estimate(bound, push(nodes, best))
-SEED=0.7

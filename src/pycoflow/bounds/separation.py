@@ -30,12 +30,21 @@ class _Worst(NamedTuple):
 
 def separate(entries: Entries, point: Floats, tolerance: Floats) -> tuple[Cuts, float]:
     """At most one cut for each node, and a delay of all nodes that would satisfy every set."""
-    count = len(point)
-    worst = _Worst(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count))
-    busy = point[entries.node] - entries.offset
-    order = _scan(entries, busy, worst)
+    worst, order = _find(entries, point)
     chosen = np.flatnonzero(worst.shortfall > tolerance)
     return _gather(entries, order, worst, chosen), float(worst.shortfall.max(initial=0.0))
+
+
+def cut_size(entries: Entries, point: Floats) -> int:
+    """At most how many entries the cuts would hold, without making them."""
+    worst = _find(entries, point)[0]
+    return int((worst.last - worst.first + 1)[worst.shortfall > 0].sum())
+
+
+def _find(entries: Entries, point: Floats) -> tuple[_Worst, Ints]:
+    (shortfall, head), (first, last) = np.zeros((2, len(point))), np.zeros((2, len(point)), np.int64)
+    worst = _Worst(shortfall, first, last, head)
+    return worst, _scan(entries, point[entries.node] - entries.offset, worst)
 
 
 @kernel

@@ -12,6 +12,10 @@ from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Demand, Flows, Loads
 
 
+STYLES = (0.0, 0.05, 0.15, 1e-6, 0.01, 0.4, 1e9)
+"""For each style from 1 on, how far lanes of one class may differ, relative to the heaviest."""
+
+
 class Scratch(NamedTuple):
     core: Ints
     sequence: Ints
@@ -51,7 +55,7 @@ def choose_core(line: Timeline, loads: Loads, k: int, ready: float, ports: int) 
 
 @hot
 def spread(
-    line: Timeline, flows: Flows, loads: Loads, k: int, ready: float, ports: int, style:int, scratch: Scratch
+    line: Timeline, flows: Flows, loads: Loads, k: int, ready: float, ports: int, scratch: Scratch
 ) -> None:
     """Give each flow the core where its ports have most room before the coflow could end."""
     cores, slack = len(line.lanes) // max(ports, 1), scratch.amount
@@ -66,21 +70,21 @@ def spread(
     for e in range(loads.start[k], loads.start[k + 1]):
         for lane in range(loads.port[e], cores * ports, ports):
             slack[lane] = free_time(line, lane, ready, until)
-    mode=style//10%10
-    for f in range(flows.start[k], flows.start[k + 1]):
-        best, most = 0, -np.inf
-        for core in range(cores):
-            a, b = slack[core * ports + flows.src[f]], slack[core * ports + flows.dst[f]]
-            room = min(a, b) + (1e-3,0.3,1.0,0.1)[mode] * max(a, b)
-            th=(style//100)*flows.duration[f]*.5
-            if th>0:
-                a-=flows.duration[f];b-=flows.duration[f]
-                room=min(a,th)+min(b,th)-1e-3*(a+b)*(1 if mode else -1)
-            if room > most:
-                best, most = core, room
-        scratch.core[f - flows.start[k]] = best
-        slack[best * ports + flows.src[f]] -= flows.duration[f]
-        slack[best * ports + flows.dst[f]] -= flows.duration[f]
+    for turn in range(2):  # The second turn chooses again, knowing where all the others went.
+        for f in range(flows.start[k], flows.start[k + 1]):
+            src, dst, best, most = flows.src[f], flows.dst[f], 0, -np.inf
+            if turn:
+                best = scratch.core[f - flows.start[k]]
+                slack[best * ports + src] += flows.duration[f]
+                slack[best * ports + dst] += flows.duration[f]
+            for core in range(cores):
+                a, b = slack[core * ports + src], slack[core * ports + dst]
+                room = min(a, b) + 0.1 * max(a, b)
+                if room > most:
+                    best, most = core, room
+            scratch.core[f - flows.start[k]] = best
+            slack[best * ports + src] -= flows.duration[f]
+            slack[best * ports + dst] -= flows.duration[f]
     for e in range(loads.start[k], loads.start[k + 1]):
         for lane in range(loads.port[e], cores * ports, ports):
             slack[lane] = 0.0
@@ -116,7 +120,7 @@ def arrange(
     seats = np.zeros((len(line.lanes) // ports, 2), np.int64)
     urgency, leader = -1, -np.inf
     for t in np.argsort(spare, kind="mergesort"):
-        if spare[t] - leader > (0.,1e-6,0.01,0.05,0.15,0.4,1e9)[style%10] * heaviest:
+        if spare[t] - leader > STYLES[style] * heaviest:
             urgency, leader = urgency + 1, spare[t]
         core, side = touched[t] // ports, 2 * (touched[t] % ports) // ports
         scratch.rank[touched[t]], scratch.seat[touched[t]] = urgency, seats[core, side]

@@ -109,7 +109,7 @@ def _place(
             for e in range(loads.start[k], loads.start[k + 1]):
                 scratch.lead[loads.port[e]] = plan.lead[e]
         if plan.coflow_core[k] == SPREAD:
-            spread(line, flows, loads, k, ready, demand.ports, plan.style[k], scratch)
+            spread(line, flows, loads, k, ready, demand.ports, scratch)
         if plan.style[k] and count > 1:
             arrange(line, flows, k, ready, demand.ports, plan.style[k], scratch)
         done = ready

@@ -37,6 +37,8 @@ class Names(NamedTuple):
 
     names: list[str]
     index: Ids
+    first: list[int]
+    """The row where each name first stands."""
 
 
 class Numbers(NamedTuple):
@@ -46,8 +48,8 @@ class Numbers(NamedTuple):
     unit: str | None
 
 
-def _distinct(table: Table, column: str) -> tuple[pl.Series, Ids]:
-    """The distinct cells as text, and which of them each row holds."""
+def _distinct(table: Table, column: str) -> tuple[pl.Series, Ids, list[int]]:
+    """The distinct cells as text, which of them each row holds, and their first rows."""
     cells = table.columns[column]
     try:
         if cells.dtype.is_float() and (cells == cells.floor()).all():
@@ -62,15 +64,17 @@ def _distinct(table: Table, column: str) -> tuple[pl.Series, Ids]:
     first, numbers = codes.arg_unique(), codes.to_numpy()
     renumber = np.zeros(int(numbers.max(initial=0)) + 1, np.int32)
     renumber[numbers[first.to_numpy()]] = np.arange(len(first))
-    return cells.gather(first).cast(pl.String).fill_null(""), renumber[numbers]
+    return cells.gather(first).cast(pl.String).fill_null(""), renumber[numbers], first.to_list()
 
 
 def names(table: Table, column: str) -> Names:
-    texts, index = _distinct(table, column)
+    texts, index, first = _distinct(table, column)
     known: dict[str, int] = {}
     cleaned = (unescape(text.strip()) if table.escaped else text.strip() for text in texts)
     merged = np.array([known.setdefault(text, len(known)) if text else -1 for text in cleaned], "i4")
-    return Names(list(known), index if len(known) == len(texts) else merged[index])
+    codes, earliest = np.unique(merged, return_index=True)
+    rows = [first[text] for text in earliest[codes >= 0]]
+    return Names(list(known), index if len(known) == len(texts) else merged[index], rows)
 
 
 class _Text(NamedTuple):
@@ -123,11 +127,11 @@ def _convert(table: Table, column: str) -> Numbers:
 
 
 def _split(table: Table, column: str) -> _Text:
-    cells, index = _distinct(table, column)
+    cells, index, first = _distinct(table, column)
     cells = cells.str.strip_chars()
     parts = cells.str.replace("^−", "-").str.extract_groups(_NUMBER).struct.unnest()
     digits = parts[:, 0].str.replace_all("[ '’\u00a0\u202f]", "")
-    return _Text(cells, digits, parts[:, 1], index, lambda c: table.place(int((index == c).argmax())))
+    return _Text(cells, digits, parts[:, 1], index, lambda c: table.place(first[c]))
 
 
 def _decimal_mark(table: Table, texts: list[_Text]) -> str:

@@ -17,7 +17,7 @@ from pycoflow.model.limits import check_limit
 def read_parquet(data: bytes, source: str, layout: Layout) -> Table:
     try:
         rows = pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item()
-        check_limit("flows", rows, source)
+        check_limit("rows", rows, source)
         frame = pl.read_parquet(io.BytesIO(data))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = quote(str(error).partition("\n")[0])

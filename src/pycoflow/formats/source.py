@@ -58,6 +58,12 @@ class Source:
                 raise
         return start
 
+    def plain_size(self) -> int | None:
+        """The size of an uncompressed file on disk; otherwise None."""
+        with self._open() as file:
+            plain = self._codec(file) is None and not isinstance(file, io.BytesIO)
+            return file.seek(0, os.SEEK_END) if plain else None
+
     def read(self) -> bytes:
         with self._open() as file:
             if self._codec(file) is None:

@@ -11,13 +11,13 @@ import polars as pl
 
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.formats.cells import Names, Numbers, names, numbers
-from pycoflow.formats.delimited import read_delimited
+from pycoflow.formats.delimited import read_delimited, read_in_place
 from pycoflow.formats.frames import read_parquet
 from pycoflow.formats.source import Source
 from pycoflow.formats.table import Layout, Table
 from pycoflow.formats.text import to_utf8
 from pycoflow.formats.workbook import read_workbook
-from pycoflow.model.arrays import Flags, Ids, Ints
+from pycoflow.model.arrays import Flags
 from pycoflow.model.draft import Coflow, Draft
 from pycoflow.model.limits import check_limit
 
@@ -25,6 +25,8 @@ _NUMERIC = ("release", "weight", "delay", "job_weight")
 
 
 def open_table(source: Source, layout: Layout, encoding: str | None = None) -> Table:
+    if (table := read_in_place(source, layout)) is not None:
+        return table
     data = source.read()
     if data.startswith(b"PAR1"):
         return read_parquet(data, source.name, layout)
@@ -49,15 +51,12 @@ def read_flows(table: Table) -> Draft:
     is_flow = given["src"] | given["dst"] | given["size"]
     for column, filled in given.items():
         _require(table, column, is_flow & ~filled)
-    for coflow_id, row in zip(coflow.names, _first_rows(coflow.index), strict=True):
-        draft.add(Coflow(coflow_id, table.place(int(row))))
+    for coflow_id, row in zip(coflow.names, coflow.first, strict=True):
+        draft.add(Coflow(coflow_id, table.place(row)))
     rows = slice(None) if is_flow.all() else is_flow
-    draft.add_flows(
-        coflow.index[rows],
-        np.array([draft.port(port) for port in src.names], np.int32)[src.index[rows]],
-        np.array([draft.port(port) for port in dst.names], np.int32)[dst.index[rows]],
-        size[rows],
-    )
+    draft.ports = {port: number for number, port in enumerate(src.names)}
+    outputs = np.array([draft.port(port) for port in dst.names], np.int32)
+    draft.add_flows(coflow.index[rows], src.index[rows], outputs[dst.index[rows]], size[rows])
     _apply(table, draft, coflow, found)
     return draft
 
@@ -65,10 +64,10 @@ def read_flows(table: Table) -> Draft:
 def lay_over(table: Table, draft: Draft) -> None:
     """Override the draft's values with the filled cells of a coflow table."""
     coflow = names(table, "coflow")
-    for coflow_id, row in zip(coflow.names, _first_rows(coflow.index), strict=True):
+    for coflow_id, row in zip(coflow.names, coflow.first, strict=True):
         if coflow_id not in draft.index:
             raise InputError(
-                f"{table.place(int(row))}: coflow {quote(coflow_id)} is not in {draft.source}."
+                f"{table.place(row)}: coflow {quote(coflow_id)} is not in {draft.source}."
                 f"{suggest(coflow_id, draft.index)}"
             )
     _apply(table, draft, coflow, numbers(table, *_NUMERIC))
@@ -102,11 +101,6 @@ def _require(table: Table, column: str, lacking: Flags) -> None:
             f"{table.place(int(lacking.argmax()))}: the {column} cell is empty. "
             "Fill it in, or remove the row."
         )
-
-
-def _first_rows(index: Ids) -> Ints:
-    """Where each name first stands. Names are numbered in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(index), prepend=-1))
 
 
 def _values(table: Table, column: str, coflow: Names, cells: Any, filled: Flags) -> Iterator[int]:

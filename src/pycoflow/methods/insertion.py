@@ -1,36 +1,22 @@
-"""Best-insertion search over the order and the cores, on a model that is quick to evaluate.
+"""Best-insertion search over the order and the cores, on the model of `lanes`.
 
-The model drops the need for a flow's two ports to be free together: each lane serves its coflows
-by priority, with preemption. Moving one coflow then changes only its own lanes, and one pass over
-them prices every position on every core at once.
+Moving one coflow changes only its own lanes, and one pass over them prices every position on
+every core at once. Ready times are taken as fixed.
 """
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from pycoflow.jit import hot, inline, kernel
+from pycoflow.methods.lanes import Busy, Model, add_work, finish_of, idle_lanes, locate
 from pycoflow.model.arrays import Floats, Ints, group, offsets, owners, spans
-from pycoflow.model.demand import Graph
 
 WINDOW = 600
 """Coflows are reordered this many at a time, so that a sweep is linear in their number."""
-
-
-class Model(NamedTuple):
-    start: Ints
-    port: Ints
-    time: Floats
-    lag: Floats
-    ready: Floats
-    floor: Floats
-    """No completion is earlier, whatever the order."""
-    pred_start: Ints
-    pred: Ints
-    ports: int
-    cores: int
 
 
 class _Window(NamedTuple):
@@ -40,7 +26,6 @@ class _Window(NamedTuple):
     owner: Ints
     port: Ints
     time: Floats
-    lag: Floats
     finish: Floats
     ready: Floats
     floor: Floats
@@ -53,16 +38,6 @@ class _Window(NamedTuple):
     """Each port's entries, in the order."""
     earlier: Ints
     later: Ints
-
-
-class _Busy(NamedTuple):
-    """Each lane's busy periods from before the window, and room to add the window's own."""
-
-    start: Ints
-    count: Ints
-    periods: Floats
-    work: Floats
-    """Room for one lane."""
 
 
 class _Prices(NamedTuple):
@@ -79,17 +54,16 @@ class _Prices(NamedTuple):
     """The port that decides each coflow's completion."""
 
 
-def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eager: bool = False) -> tuple[Floats, int]:
-    """Move each coflow once to its best place, in place. Returns completions and the work done."""
+def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eager: bool) -> tuple[Floats, int]:
+    """Move each coflow once to its best place, in place. Returns completions and the work done.
+
+    `shift` moves the windows' edges. An `eager` sweep also makes the moves that gain nothing.
+    """
     count = len(order)
-    room = np.tile(np.bincount(model.port, minlength=model.ports), model.cores)
-    busy = _Busy(
-        offsets(room), np.zeros(len(room), np.int64), np.empty((room.sum(), 2)),
-        np.empty((room.max(initial=0) + 1, 2)),
-    )
+    busy = idle_lanes(model)
     completion, local, work = np.empty(count), np.full(count, -1), 0
     edges = [0, *range(shift % WINDOW + 1, count, WINDOW), count] if count > WINDOW else [0, count]
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in itertools.pairwise(edges):
         members = order[low:high].copy()
         local[members] = np.arange(len(members))
         window = _window(model, members, weight[members], core[members], local)
@@ -113,49 +87,14 @@ def _window(model: Model, members: Ints, weight: Floats, core: Ints, local: Ints
     later = owners(offsets(np.diff(model.pred_start)[members]))
     port = model.port[entries]
     return _Window(
-        start, owners(start), port, model.time[entries], model.lag[entries], np.zeros(len(entries)),
+        start, owners(start), port, model.time[entries], np.zeros(len(entries)),
         model.ready[members], model.floor[members], weight, core, np.arange(size), np.arange(size),
         *group(port, model.ports), earlier[earlier >= 0], later[earlier >= 0],
     )
 
 
 @inline
-def _locate(periods: Floats, count: int, ready: float) -> int:
-    """The first busy period that ends no earlier than `ready`."""
-    while count > 0 and periods[count - 1, 1] >= ready:
-        count -= 1
-    return count
-
-
-@inline
-def _finish(periods: Floats, first: int, count: int, ready: float, time: float) -> tuple[float, int]:
-    """When work at the lowest priority ends, and the first period after that."""
-    end = ready + time
-    while first < count and periods[first, 0] < end:
-        end += periods[first, 1] - max(periods[first, 0], ready)
-        first += 1
-    return end, first
-
-
-@inline
-def _add(periods: Floats, count: int, ready: float, time: float) -> tuple[float, int]:
-    """Add work at the lowest priority. Returns its end and the new number of periods."""
-    first = _locate(periods, count, ready)
-    end, after = _finish(periods, first, count, ready, time)
-    begin = min(ready, periods[first, 0]) if after > first else ready
-    if after == first:
-        for p in range(count, first, -1):
-            periods[p, 0], periods[p, 1] = periods[p - 1, 0], periods[p - 1, 1]
-    elif after > first + 1:
-        for p in range(after, count):
-            to = p - (after - first - 1)
-            periods[to, 0], periods[to, 1] = periods[p, 0], periods[p, 1]
-    periods[first, 0], periods[first, 1] = begin, end
-    return end, count + 1 - (after - first)
-
-
-@inline
-def _load(busy: _Busy, lane: int, since: float) -> int:
+def _load(busy: Busy, lane: int, since: float) -> int:
     """Copy a lane's earlier periods that end from `since` on to the work room."""
     low = high = busy.start[lane] + busy.count[lane]
     while low > busy.start[lane] and busy.periods[low - 1, 1] >= since:
@@ -166,13 +105,13 @@ def _load(busy: _Busy, lane: int, since: float) -> int:
 
 
 @hot
-def _replay(w: _Window, busy: _Busy, port: int, core: int, since: float) -> None:
+def _replay(w: _Window, busy: Busy, port: int, core: int, since: float) -> None:
     """Recompute the finish of a lane's entries."""
     count = _load(busy, core * (len(w.port_start) - 1) + port, since)
     for slot in range(w.port_start[port], w.port_start[port + 1]):
         e = w.by_port[slot]
         if w.core[w.owner[e]] == core:
-            w.finish[e], count = _add(busy.work, count, w.ready[w.owner[e]], w.time[e])
+            w.finish[e], count = add_work(busy.work, count, w.ready[w.owner[e]], w.time[e])
 
 
 @inline
@@ -180,13 +119,13 @@ def _latest(w: _Window, j: int, mine: Ints, k: int) -> tuple[float, int]:
     """Coflow j's completion and deciding port, leaving out the ports marked as k's."""
     done, port = w.floor[j], -1
     for e in range(w.start[j], w.start[j + 1]):
-        if w.finish[e] + w.lag[e] > done and mine[w.port[e]] != k:
-            done, port = w.finish[e] + w.lag[e], w.port[e]
+        if w.finish[e] > done and mine[w.port[e]] != k:
+            done, port = w.finish[e], w.port[e]
     return done, port
 
 
 @hot
-def _price(w: _Window, busy: _Busy, prices: _Prices, k: int, since: float) -> None:
+def _price(w: _Window, busy: Busy, prices: _Prices, k: int, since: float) -> None:
     ports, ready, periods = len(w.port_start) - 1, w.ready[k], busy.work
     for e in range(w.start[k], w.start[k + 1]):
         prices.mine[w.port[e]] = k
@@ -201,22 +140,22 @@ def _price(w: _Window, busy: _Busy, prices: _Prices, k: int, since: float) -> No
         for own in range(w.start[k], w.start[k + 1]):
             port, time = w.port[own], w.time[own]
             count = _load(busy, core * ports + port, since)
-            end = _finish(periods, _locate(periods, count, ready), count, ready, time)[0]
-            prices.own[core, 0] = max(prices.own[core, 0], end + w.lag[own])
+            end = finish_of(periods, locate(periods, count, ready), count, ready, time)[0]
+            prices.own[core, 0] = max(prices.own[core, 0], end)
             for slot in range(w.port_start[port], w.port_start[port + 1]):
                 e = w.by_port[slot]
                 j = w.owner[e]
                 if j == k or w.core[j] != core:
                     continue
-                finish, count = _add(periods, count, w.ready[j], w.time[e])
-                prices.behind[j] = max(prices.behind[j], finish + w.lag[e])
+                finish, count = add_work(periods, count, w.ready[j], w.time[e])
+                prices.behind[j] = max(prices.behind[j], finish)
                 if finish > ready and w.ready[j] < end:
                     # Whichever of the two is last ends the busy period that they share.
-                    end = _finish(periods, _locate(periods, count, ready), count, ready, time)[0]
+                    end = finish_of(periods, locate(periods, count, ready), count, ready, time)[0]
                     after = w.position[j] + 1
-                    prices.own[core, after] = max(prices.own[core, after], end + w.lag[own])
+                    prices.own[core, after] = max(prices.own[core, after], end)
                     finish = max(finish, end)
-                prices.ahead[core, j] = max(prices.ahead[core, j], finish + w.lag[e])
+                prices.ahead[core, j] = max(prices.ahead[core, j], finish)
 
 
 @hot
@@ -249,7 +188,7 @@ def _best_place(w: _Window, prices: _Prices, k: int, eager: bool) -> tuple[int, 
 
 
 @hot
-def _move(w: _Window, busy: _Busy, k: int, before: int, core: int, since: float) -> None:
+def _move(w: _Window, busy: Busy, k: int, before: int, core: int, since: float) -> None:
     here, was = w.position[k], w.core[k]
     target = before - (before > here)
     step = 1 if target > here else -1
@@ -271,7 +210,7 @@ def _move(w: _Window, busy: _Busy, k: int, before: int, core: int, since: float)
 
 
 @kernel
-def _improve(w: _Window, busy: _Busy, prices: _Prices, turns: Ints, eager: bool) -> int:
+def _improve(w: _Window, busy: Busy, prices: _Prices, turns: Ints, eager: bool) -> int:
     """Search one window, and then add it to the busy periods."""
     ports, cores, size = len(w.port_start) - 1, len(prices.own), len(w.order)
     since, work = w.ready.min(), 0
@@ -298,45 +237,5 @@ def _improve(w: _Window, busy: _Busy, prices: _Prices, turns: Ints, eager: bool)
         for e in range(w.start[j], w.start[j + 1]):
             lane = w.core[j] * ports + w.port[e]
             periods = busy.periods[busy.start[lane] :]
-            busy.count[lane] = _add(periods, busy.count[lane], w.ready[j], w.time[e])[1]
+            busy.count[lane] = add_work(periods, busy.count[lane], w.ready[j], w.time[e])[1]
     return work
-
-
-def evaluate(model: Model, graph: Graph, order: Ints, core: Ints) -> tuple[Floats, Floats]:
-    """The model's ready and completion times, with precedence followed exactly."""
-    return _evaluate(model, graph, order, core, _idle(model))
-
-
-def _idle(model: Model) -> _Busy:
-    room = np.tile(np.bincount(model.port, minlength=model.ports), model.cores)
-    return _Busy(
-        offsets(room), np.zeros(len(room), np.int64), np.empty((room.sum(), 2)),
-        np.empty((room.max(initial=0) + 1, 2)),
-    )
-
-
-@kernel
-def _evaluate(model: Model, graph: Graph, order: Ints, core: Ints, busy: _Busy) -> tuple[Floats, Floats]:
-    ready, done = graph.release.copy(), np.zeros(len(order))
-    for k in order:
-        for arc in range(graph.start[k], graph.start[k + 1]):
-            ready[k] = max(ready[k], done[graph.pred[arc]] + graph.delay[k])
-        done[k] = ready[k] + model.floor[k] - model.ready[k]
-        for e in range(model.start[k], model.start[k + 1]):
-            lane = core[k] * model.ports + model.port[e]
-            periods = busy.periods[busy.start[lane] :]
-            end, busy.count[lane] = _add(periods, busy.count[lane], ready[k], model.time[e])
-            done[k] = max(done[k], end + model.lag[e])
-    return ready, done
-
-
-@kernel
-def leads(model, done, core):
-    lead = np.zeros(len(model.port))
-    needed = np.full(model.cores * model.ports, np.inf)
-    for k in np.argsort(done, kind="mergesort")[::-1]:
-        for e in range(model.start[k], model.start[k + 1]):
-            lane = core[k] * model.ports + model.port[e]
-            due = min(done[k], needed[lane])
-            lead[e], needed[lane] = done[k] - due, due - model.time[e]
-    return lead

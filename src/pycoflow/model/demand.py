@@ -137,3 +137,14 @@ def tails(graph: Graph, own: Floats) -> Floats:
             j = graph.pred[a]
             tail[j] = max(tail[j], graph.delay[k] + own[k] + tail[k])
     return tail
+
+
+def longest_first(demand: Demand) -> Demand:
+    """The same demand, with each coflow's flows from the longest to the shortest."""
+    flows = demand.flows
+    order = np.arange(len(flows.src))
+    for k in np.flatnonzero(np.diff(flows.start) > 1):
+        low, high = flows.start[k], flows.start[k + 1]
+        order[low:high] = low + np.argsort(-flows.duration[low:high], kind="stable")
+    number, src, dst = flows.number[order], flows.src[order], flows.dst[order]
+    return demand._replace(flows=Flows(flows.start, number, src, dst, flows.duration[order]))

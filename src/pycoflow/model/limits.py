@@ -11,6 +11,7 @@ LIMITS = {
     "ports": 1_000_000,
     "cores": 1024,
     "ports × cores": 8_000_000,
+    "rows": 100_000_000,
     "columns": 1000,
     "levels of nesting": 200,
     "bytes in a line": 256 << 20,

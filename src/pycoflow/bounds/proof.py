@@ -1,0 +1,100 @@
+"""All the bounds of one problem, and the best of them."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from pycoflow.bounds.combinatorial import combinatorial_bound
+from pycoflow.bounds.lagrangian import Estimate, ascend
+from pycoflow.bounds.relaxation import Relaxation, paper_relaxation, strong_relaxation
+from pycoflow.model.arrays import Floats
+from pycoflow.model.demand import Demand
+from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock
+
+_ACCURACY = 1e-6
+_WORK = 2e9
+"""What an LP may cost by default: about a second, in the repeatable units of `cut`."""
+
+
+class PaperLP(NamedTuple):
+    bound: float
+    gap: float
+    """How far the value of `point` is above `bound`, relative to it on the input's clock."""
+    point: Floats
+    """Feasible completion times."""
+
+
+class Proof(NamedTuple):
+    """Values are measured from the instance's origin."""
+
+    bound: float
+    point: Floats | None = None
+    """Completion times that are feasible for the strong relaxation."""
+    paper: PaperLP | None = None
+
+
+def quick_proof(problem: Problem, demand: Demand) -> Proof:
+    return Proof(combinatorial_bound(problem, demand))
+
+
+def prove(problem: Problem, demand: Demand, clock: Clock, paper: bool, threads: int = 1) -> Proof:
+    """The best bound that the clock allows, with the paper's LP if `paper`."""
+    bound, count = combinatorial_bound(problem, demand), problem.instance.num_coflows
+    both = paper and not _coincide(problem, demand)
+
+    def strong() -> tuple[Estimate, float]:
+        return _estimate(strong_relaxation(problem, demand), clock)
+
+    def papers() -> tuple[Estimate, float]:
+        return _estimate(paper_relaxation(problem, demand), clock.part(1 if threads > 1 else 0.5))
+
+    if both and threads > 1:
+        with ThreadPoolExecutor(1) as pool:
+            pending = pool.submit(strong)
+            theirs, ours = papers(), pending.result()
+    elif both:
+        theirs, ours = papers(), strong()
+    else:
+        theirs = ours = strong()
+    (low, point), high = theirs
+    bound = max(bound, low, ours[0].bound)
+    absolute = problem.absolute(low)
+    gap = max(high - low, 0.0) / absolute if absolute > 0 else 0.0
+    return Proof(bound, ours[0].point[:count], PaperLP(low, gap, point[:count]) if paper else None)
+
+
+def _coincide(problem: Problem, demand: Demand) -> bool:
+    """Whether the strong relaxation is the paper's own."""
+    plain = problem.cores == 1 and problem.objective == "completion"
+    return plain and not len(demand.graph.pred) and not problem.instance.release.any()
+
+
+def _estimate(relaxation: Relaxation, clock: Clock) -> tuple[Estimate, float]:
+    """A bound with a feasible point, and that point's value.
+
+    The Lagrangian comes first, since it is quick and seeds the LP. Where the LP costs too much,
+    or stops short, a longer ascent takes its place.
+    """
+    nodes = relaxation.nodes
+    base = relaxation.value(nodes.floor - nodes.scale)
+    known = ascend(relaxation, 60, clock)
+
+    def short_by() -> float:
+        excess = relaxation.value(known.point) - known.bound
+        return excess / (known.bound - base) if known.bound > base else excess
+
+    if short_by() > _ACCURACY and not clock.expired():
+        from pycoflow.bounds.cutting_planes import affordable, cut
+
+        limited = math.isfinite(clock.left())
+        work = _WORK * max(clock.left(), 1) if limited else _WORK
+        if affordable(relaxation, known, work):
+            known = cut(relaxation, known, _ACCURACY, work, clock.part(0.8))
+    if short_by() > 1e-3 and not clock.expired():
+        longer = ascend(relaxation, 200, clock)
+        point = min(known.point, longer.point, key=relaxation.value)
+        known = Estimate(max(known.bound, longer.bound), point)
+    return known, relaxation.value(known.point)
