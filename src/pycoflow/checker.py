@@ -209,10 +209,11 @@ def _count(batch: _Batch, fabric: _Fabric, tally: Floats) -> tuple[int, float, f
     """Add a batch to the tally.
 
     Returns the first malformed row or -1, the batch's span in time, and whether some port would
-    be over its rate if all the segments ran at once. If none would, no sweep is needed.
+    be over its rate if each run of rows that overlap in time ran all at once. If none would, no
+    sweep is needed.
     """
     earliest, latest, crowded, usage = np.inf, -np.inf, False, fabric.usage
-    malformed, rows = -1, len(batch.flow)
+    malformed, rows, run, opened = -1, len(batch.flow), 0, -np.inf
     for row in range(rows):
         flow, core, share = batch.flow[row], batch.core[row], batch.share[row]
         start, end = batch.start[row], batch.end[row]
@@ -232,21 +233,29 @@ def _count(batch: _Batch, fabric: _Fabric, tally: Floats) -> tuple[int, float, f
         tally[flow, _LAST] = max(tally[flow, _LAST], end)
         if tally[flow, _CORE] != core:
             tally[flow, _CORE if tally[flow, _CORE] < 0 else _OTHER_CORE] = core
+        if start >= latest and not crowded:
+            _forget(batch, fabric, run, row)
+            run, opened = row, latest
         earliest, latest = min(earliest, start), max(latest, end)
         if not crowded:
             sender = 2 * (core * fabric.ports + fabric.src[flow])
             receiver = 2 * (core * fabric.ports + fabric.dst[flow]) + 1
             usage[sender] += share
             usage[receiver] += share
-            crowded = max(usage[sender], usage[receiver]) > fabric.capacity
-    if rows > len(usage):
-        usage[:] = 0
-    else:
-        for row in range(rows):
-            first = batch.core[row] * fabric.ports
-            usage[2 * (first + fabric.src[batch.flow[row]])] = 0
-            usage[2 * (first + fabric.dst[batch.flow[row]]) + 1] = 0
+            crowded = max(usage[sender], usage[receiver]) > fabric.capacity or start < opened
+    _forget(batch, fabric, run, rows)
     return malformed, earliest, latest, crowded
+
+
+@kernel
+def _forget(batch: _Batch, fabric: _Fabric, low: int, high: int) -> None:
+    if high - low > len(fabric.usage):
+        fabric.usage[:] = 0
+        return
+    for row in range(low, high):
+        first = batch.core[row] * fabric.ports
+        fabric.usage[2 * (first + fabric.src[batch.flow[row]])] = 0
+        fabric.usage[2 * (first + fabric.dst[batch.flow[row]]) + 1] = 0
 
 
 @kernel

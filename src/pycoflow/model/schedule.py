@@ -27,6 +27,10 @@ class Schedule:
     def __len__(self) -> int:
         return len(self.flow)
 
+    def copy(self) -> Schedule:
+        flow, core, start, end = self.flow.copy(), self.core.copy(), self.start.copy(), self.end.copy()
+        return Schedule(flow, core, start, end, self.share.copy(), self.origin)
+
     @staticmethod
     def join(parts: Sequence[Schedule], origin: float) -> Schedule:
         if len(parts) == 1:
