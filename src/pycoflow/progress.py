@@ -21,6 +21,10 @@ def report_compiling() -> None:
     log.warning("compiling for this machine; this happens on the first run only")
 
 
+class OutOfTime(Exception):
+    """Optional work gave up, since its clock expired."""
+
+
 class Clock:
     """Times the phases of one run and knows when it must end."""
 
@@ -56,6 +60,11 @@ class Clock:
         """A silent clock that expires after this fraction of the time that is left."""
         return Clock(None if self.limit is None else fraction * self.left(), parent=self)
 
+    def check(self) -> None:
+        """Stop work on a part of the time. A whole run always finishes its schedule."""
+        if self._parent is not None and self.expired():
+            raise OutOfTime
+
     def say(self, text: str) -> None:
         if self._progress is not None:
             self._progress(text)
@@ -70,10 +79,11 @@ class Clock:
             self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
     @contextmanager
-    def catching_interrupt(self) -> Iterator[None]:
+    def catching_interrupt(self, wanted: bool = True) -> Iterator[None]:
         """Make the first Ctrl-C expire the clock. A second one raises as usual."""
         if (
-            threading.current_thread() is not threading.main_thread()
+            not wanted
+            or threading.current_thread() is not threading.main_thread()
             or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
         ):
             yield

@@ -13,7 +13,10 @@ from pycoflow.model.demand import Demand, Flows, Loads
 
 
 STYLES = (0.0, 0.05, 0.15, 1e-6, 0.01, 0.4, 1e9)
-"""For each style from 1 on, how far lanes of one class may differ, relative to the heaviest."""
+"""How far the lanes of one class may differ, relative to the heaviest; by style.
+
+Style 0 leaves the flows as they are. Higher styles repeat these, after a shuffle that they seed.
+"""
 
 
 class Scratch(NamedTuple):
@@ -40,20 +43,6 @@ def scratch_for(demand: Demand, cores: int) -> Scratch:
 
 
 @hot
-def choose_core(line: Timeline, loads: Loads, k: int, ready: float, ports: int) -> int:
-    """The core whose ports would drain the coflow soonest."""
-    best, soonest = 0, np.inf
-    for core in range(len(line.lanes) // max(ports, 1)):
-        finish = 0.0
-        for e in range(loads.start[k], loads.start[k + 1]):
-            lane = core * ports + loads.port[e]
-            finish = max(finish, drain_time(line, lane, ready, loads.load[e]))
-        if finish < soonest:
-            best, soonest = core, finish
-    return best
-
-
-@hot
 def spread(
     line: Timeline, flows: Flows, loads: Loads, k: int, ready: float, ports: int, scratch: Scratch
 ) -> None:
@@ -70,21 +59,16 @@ def spread(
     for e in range(loads.start[k], loads.start[k + 1]):
         for lane in range(loads.port[e], cores * ports, ports):
             slack[lane] = free_time(line, lane, ready, until)
-    for turn in range(2):  # The second turn chooses again, knowing where all the others went.
-        for f in range(flows.start[k], flows.start[k + 1]):
-            src, dst, best, most = flows.src[f], flows.dst[f], 0, -np.inf
-            if turn:
-                best = scratch.core[f - flows.start[k]]
-                slack[best * ports + src] += flows.duration[f]
-                slack[best * ports + dst] += flows.duration[f]
-            for core in range(cores):
-                a, b = slack[core * ports + src], slack[core * ports + dst]
-                room = min(a, b) + 0.1 * max(a, b)
-                if room > most:
-                    best, most = core, room
-            scratch.core[f - flows.start[k]] = best
-            slack[best * ports + src] -= flows.duration[f]
-            slack[best * ports + dst] -= flows.duration[f]
+    for f in range(flows.start[k], flows.start[k + 1]):
+        src, dst, best, most = flows.src[f], flows.dst[f], 0, -np.inf
+        for core in range(cores):
+            a, b = slack[core * ports + src], slack[core * ports + dst]
+            room = min(a, b) + 0.1 * max(a, b)
+            if room > most:
+                best, most = core, room
+        scratch.core[f - flows.start[k]] = best
+        slack[best * ports + src] -= flows.duration[f]
+        slack[best * ports + dst] -= flows.duration[f]
     for e in range(loads.start[k], loads.start[k + 1]):
         for lane in range(loads.port[e], cores * ports, ports):
             slack[lane] = 0.0
@@ -100,6 +84,10 @@ def arrange(
     diagonal is a matching, where row after row would finish an all-to-all up to twice as late.
     """
     first, count = flows.start[k], flows.start[k + 1] - flows.start[k]
+    if style >= len(STYLES):
+        _shuffle(scratch.sequence[:count], style)
+    if style % len(STYLES) == 0:
+        return
     load, lanes = scratch.amount, 0
     for f in range(count):
         for port in (flows.src[first + f], flows.dst[first + f]):
@@ -120,7 +108,7 @@ def arrange(
     seats = np.zeros((len(line.lanes) // ports, 2), np.int64)
     urgency, leader = -1, -np.inf
     for t in np.argsort(spare, kind="mergesort"):
-        if spare[t] - leader > STYLES[style] * heaviest:
+        if spare[t] - leader > STYLES[style % len(STYLES)] * heaviest:
             urgency, leader = urgency + 1, spare[t]
         core, side = touched[t] // ports, 2 * (touched[t] % ports) // ports
         scratch.rank[touched[t]], scratch.seat[touched[t]] = urgency, seats[core, side]
@@ -133,6 +121,14 @@ def arrange(
         scratch.minor[f] = turn if turn >= 0 else turn + max(seats[core, 0], seats[core, 1])
     _sort(scratch.sequence[:count], scratch.minor, scratch.touched[: lanes + 1], scratch.spare)
     _sort(scratch.spare[:count], scratch.major, scratch.touched[: lanes + 1], scratch.sequence)
+
+
+@hot
+def _shuffle(items: Ints, seed: int) -> None:
+    for last in range(len(items) - 1, 0, -1):
+        seed = seed * 48271 % 2147483647
+        other = seed % (last + 1)
+        items[last], items[other] = items[other], items[last]
 
 
 @hot

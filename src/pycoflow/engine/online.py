@@ -118,6 +118,7 @@ def simulate(problem: Problem, demand: Demand, network: Network, clock: Clock) -
     while arrivals or admitted > finished:
         if admitted == finished:
             now = max(now, arrivals[0][0])
+        clock.check()
         entering = []
         while arrivals and arrivals[0][0] <= now:
             time, k = heapq.heappop(arrivals)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.adaptive import Scratch, arrange, choose_core, scratch_for, spread
+from pycoflow.engine.adaptive import Scratch, arrange, scratch_for, spread
 from pycoflow.engine.timeline import SEGMENTS, Segments, Timeline, idle_timeline, send
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Floats, Ids, Ints
@@ -19,7 +19,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.schedule import Schedule
 
 # Values of `Plan.coflow_core` that are not a core.
-GIVEN, SPREAD, CHOOSE = -1, -2, -3
+GIVEN, SPREAD = -1, -2
 
 
 class Plan(NamedTuple):
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
 
     order: Ints
     coflow_core: Ints
-    """A core; GIVEN, to follow `flow_core`; or SPREAD or CHOOSE, to decide from the free time."""
+    """A core; GIVEN, to follow `flow_core`; or SPREAD, to decide from the free time."""
     flow_core: Ids
     style: Ints
     """The order of each coflow's flows: 0 keeps it, and `adaptive.arrange` knows the rest."""
@@ -36,8 +36,6 @@ class Plan(NamedTuple):
 
 
 class Placement(NamedTuple):
-    plan: Plan
-    """The plan, with the cores that were chosen for whole coflows filled in."""
     ready: Floats
     completion: Floats
     segments: list[Segments]
@@ -56,14 +54,14 @@ def fixed_plan(order: Ints, flow_core: Ids) -> Plan:
 
 def place(demand: Demand, plan: Plan, cores: int, threads: int = 1) -> Placement:
     """The list schedule of a plan. Cores get threads where nothing ties them together."""
-    apart = not len(demand.graph.pred) and (plan.coflow_core == GIVEN).all()
-    threads = min(threads, cores) if apart and len(plan.flow_core) > 50_000 else 1
+    apart = not len(demand.graph.pred) and (plan.coflow_core != SPREAD).all()
+    threads = min(threads, cores) if apart and len(demand.flows.src) > 50_000 else 1
     if threads == 1:
         return _place_part(demand, plan, cores, 0, 1)
     with ThreadPoolExecutor(threads) as pool:
         parts = list(pool.map(lambda t: _place_part(demand, plan, cores, t, threads), range(threads)))
     completion = np.max([part.completion for part in parts], axis=0)
-    return Placement(plan, parts[0].ready, completion, [part.segments[0] for part in parts])
+    return Placement(parts[0].ready, completion, [part.segments[0] for part in parts])
 
 
 def _place_part(demand: Demand, plan: Plan, cores: int, part: int, parts: int) -> Placement:
@@ -72,11 +70,10 @@ def _place_part(demand: Demand, plan: Plan, cores: int, part: int, parts: int) -
     while True:  # Memory that is never touched costs nothing, so overflow is rare.
         line = idle_timeline(lanes, min(lanes * demand.ports // 2, 4 * flows), 2 * room)
         out = Segments(np.empty(room, "i4"), np.empty(room, "i4"), np.empty(room), np.empty(room))
-        filled = plan._replace(coflow_core=plan.coflow_core.copy())
         times = np.zeros((2, len(plan.order)))
-        if _place(demand, filled, line, out, scratch_for(demand, cores), times, part, parts):
+        if _place(demand, plan, line, out, scratch_for(demand, cores), times, part, parts):
             segments = Segments._make(column[: line.used[SEGMENTS]] for column in out)
-            return Placement(filled, times[0], times[1], [segments])
+            return Placement(times[0], times[1], [segments])
         room *= 3
 
 
@@ -99,8 +96,6 @@ def _place(
         for arc in range(graph.start[k], graph.start[k + 1]):
             ready = max(ready, times[1, graph.pred[arc]] + graph.delay[k])
         first, count = flows.start[k], flows.start[k + 1] - flows.start[k]
-        if plan.coflow_core[k] == CHOOSE:
-            plan.coflow_core[k] = choose_core(line, loads, k, ready, demand.ports)
         for f in range(count):
             given = plan.coflow_core[k] == GIVEN
             core[f] = plan.flow_core[first + f] if given else plan.coflow_core[k]

@@ -97,7 +97,10 @@ def _backfill(active: Active, room: Room, order: Ints) -> None:
 
 @kernel
 def varys(active: Active, room: Room, coflows: int) -> None:
-    """Smallest remaining bottleneck first, each at the least rates that finish its flows together."""
+    """Smallest remaining bottleneck first, each at the least rates that finish its flows together.
+
+    What is left is shared evenly by all flows that can use it, and then in order of arrival.
+    """
     bottleneck = np.zeros(coflows)
     for c in range(coflows):
         lanes = _gather(active, room, active.start[c], active.start[c + 1], False)
@@ -121,9 +124,8 @@ def varys(active: Active, room: Room, coflows: int) -> None:
                 active.rate[f] = active.left[f] * pace
                 free[active.src[f]] -= active.rate[f]
                 free[active.dst[f]] -= active.rate[f]
-    for c in order:
-        _share_evenly(active, room, active.start[c], active.start[c + 1])
-    _backfill(active, room, order)
+    _share_evenly(active, room, 0, active.start[coflows])
+    _backfill(active, room, np.arange(coflows))
 
 
 @hot
@@ -143,7 +145,6 @@ def aalo(active: Active, room: Room, coflows: int, limits: Floats) -> None:
     order = np.argsort(queue, kind="mergesort")
     for c in order:
         _share_evenly(active, room, active.start[c], active.start[c + 1])
-    _backfill(active, room, order)
 
 
 @kernel

@@ -27,7 +27,7 @@ from pycoflow.model.problem import Problem
 
 VARYS, AALO, FAIR, EXTERNAL = range(4)
 
-_WORK = 2.5e8
+_WORK = 1e8
 """By default, about how many rates a run may compute. `Rule.portions` follows from it."""
 _FEW_COFLOWS = 256
 """With no more active than this, a coflow's completion always brings a new allocation."""
@@ -176,6 +176,8 @@ def _period(active: Active, coflows: int, rule: Rule) -> float:
         return np.inf
     interval, allowed = rule.interval, int(len(finishes) / rule.portions)
     if interval < 0:
+        if allowed and rule.policy in (VARYS, AALO):
+            first = milestone  # As in CoflowSim, they then answer to coflows' events alone.
         interval = min(work / throughput / rule.portions, last) if allowed else 0.0
         early = 0
         for f in range(sending):

@@ -1,17 +1,17 @@
-"""The paper's rules for choosing cores, given the order."""
+"""Rules for choosing cores, given the order."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from pycoflow.jit import kernel
-from pycoflow.model.arrays import Ids, Ints
+from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Demand, Flows, Loads
 from pycoflow.model.problem import Problem
 
 
 def least_loaded(problem: Problem, demand: Demand, order: Ints) -> Ids:
-    """A core for each of `demand.flows`. Ties go to the lowest core."""
+    """The paper's core for each of `demand.flows`. Ties go to the lowest core."""
     if problem.cores == 1:
         return np.zeros(len(demand.flows.src), np.int32)
     if problem.splits:
@@ -54,4 +54,25 @@ def _for_coflows(loads: Loads, order: Ints, ports: int, cores: int) -> Ids:
             load[loads.port[e], best] += loads.load[e]
         peak[best, 0], peak[best, 1] = tried[best, 0], tried[best, 1]
         chosen[k] = best
+    return chosen
+
+
+@kernel
+def backwards(flows: Flows, due: Floats, ports: int, cores: int) -> Ids:
+    """Choose from the last coflow to the first, each flow where its ports leave it most time.
+
+    Late coflows have the long flows, which cannot be balanced. Going backwards leaves their
+    imbalance to the short flows of earlier coflows, which can fill it.
+    """
+    free_until, chosen = np.full((ports, cores), np.inf), np.zeros(len(flows.src), np.int32)
+    for k in np.argsort(due, kind="mergesort")[::-1]:
+        for f in range(flows.start[k], flows.start[k + 1]):
+            i, j, best, most = flows.src[f], flows.dst[f], 0, -np.inf
+            for core in range(cores):
+                time = min(free_until[i, core], due[k]) + min(free_until[j, core], due[k])
+                if time > most:
+                    best, most = core, time
+            free_until[i, best] = min(free_until[i, best], due[k]) - flows.duration[f]
+            free_until[j, best] = min(free_until[j, best], due[k]) - flows.duration[f]
+            chosen[f] = best
     return chosen

@@ -54,14 +54,14 @@ class _Prices(NamedTuple):
     """The port that decides each coflow's completion."""
 
 
-def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eager: bool) -> tuple[Floats, int]:
-    """Move each coflow once to its best place, in place. Returns completions and the work done.
+def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eager: bool) -> int:
+    """Move each coflow once to its best place, in place. Returns the work done.
 
     `shift` moves the windows' edges. An `eager` sweep also makes the moves that gain nothing.
     """
     count = len(order)
     busy = idle_lanes(model)
-    completion, local, work = np.empty(count), np.full(count, -1), 0
+    local, work = np.full(count, -1), 0
     edges = [0, *range(shift % WINDOW + 1, count, WINDOW), count] if count > WINDOW else [0, count]
     for low, high in itertools.pairwise(edges):
         members = order[low:high].copy()
@@ -76,8 +76,7 @@ def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eag
         turns = np.argsort(window.ready - window.floor, kind="stable")
         work += _improve(window, busy, prices, turns, eager)
         order[low:high], core[members] = members[window.order], window.core
-        completion[members] = prices.done
-    return completion, work
+    return work
 
 
 def _window(model: Model, members: Ints, weight: Floats, core: Ints, local: Ints) -> _Window:

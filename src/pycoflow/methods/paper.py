@@ -1,20 +1,18 @@
-"""The paper's algorithms, and the factors that it proves for them."""
+"""The paper's order, and the factors that it proves with `cores.least_loaded` and list scheduling."""
 
 from __future__ import annotations
 
 from pycoflow.bounds.proof import PaperLP
-from pycoflow.engine.placement import Plan, fixed_plan
-from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.orders import topological
+from pycoflow.model.arrays import Ints
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 
 _EXACT = 1e-5
 
 
-def paper_plan(problem: Problem, demand: Demand, lp: PaperLP) -> Plan:
-    order = topological(demand.graph, lp.point)
-    return fixed_plan(order, least_loaded(problem, demand, order))
+def paper_order(demand: Demand, lp: PaperLP) -> Ints:
+    return topological(demand.graph, lp.point)
 
 
 def guarantee(problem: Problem, lp: PaperLP) -> float:

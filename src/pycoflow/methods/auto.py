@@ -1,0 +1,227 @@
+"""The default method: the paper's schedule, and then a search that keeps only what is better.
+
+The order is searched on a quick model, and the best orders are placed for real. Where placing is
+cheap, the search goes on over real schedules, and also tries the online policies. Work is done in
+pairs, on two threads if there are two, so the result does not depend on their number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pycoflow.bounds.proof import Proof
+from pycoflow.engine.adaptive import STYLES
+from pycoflow.engine.placement import GIVEN, SPREAD, Placement, Plan, fixed_plan, place
+from pycoflow.methods.cores import backwards, least_loaded
+from pycoflow.methods.effort import Effort
+from pycoflow.methods.lanes import leads, model_of
+from pycoflow.methods.moves import DRAWS, shift
+from pycoflow.methods.names import ORDERS, POLICIES
+from pycoflow.methods.ordering import Ordering, OrderSearch
+from pycoflow.methods.orders import named_order, topological
+from pycoflow.methods.policies import Simulated, run_policy
+from pycoflow.model.arrays import Ints, ranks
+from pycoflow.model.demand import Demand, longest_first
+from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock, OutOfTime
+
+A, B = TypeVar("A"), TypeVar("B")
+
+# The default effort, in the rough seconds of `Effort`.
+_ORDERING, _POLISHING = 0.8, 1.5
+_CHEAP = 0.02
+"""Below this price of a placement, many can be tried."""
+_FEW_FLOWS = 10_000
+"""Up to this size the policies are exact and quick."""
+
+
+class Found(NamedTuple):
+    value: float
+    plan: Plan
+    placement: Placement
+
+
+class Search:
+    def __init__(
+        self,
+        problem: Problem,
+        demand: Demand,
+        proof: Proof,
+        plan: Plan,
+        placement: Placement,
+        clock: Clock,
+        seed: int,
+    ) -> None:
+        """`plan` and `placement` are the paper's."""
+        self.problem, self.given, self.proof, self.clock = problem, demand, proof, clock
+        self.best = Found(problem.value(placement.completion), plan, placement)
+        self._random = np.random.default_rng(seed)
+        self._price = 1.2e-7 * (placement.size() + len(demand.flows.src)) + 2e-4
+        self._price += 2e-8 * problem.cores * demand.ports
+        self._pool: ThreadPoolExecutor | None = None
+        self._closed_online = False
+
+    @cached_property
+    def demand(self) -> Demand:
+        return longest_first(self.given)
+
+    @cached_property
+    def orders(self) -> OrderSearch:
+        return OrderSearch(self.problem, self.given.graph, model_of(self.problem, self.given))
+
+    def run(self, threads: int) -> Found | Simulated:
+        if self._over():
+            return self.best
+        with ThreadPoolExecutor(1) as pool:
+            self._pool = pool if threads > 1 and self._price > 5e-4 else None
+            chains = self._starts()
+            if self.problem.gap(chains[0].value, self.proof.bound) == 0:
+                self._realise(chains[0], chains[0])
+            online = self._best_policy()
+            while not self._over():
+                chains = self._reorder(chains)
+                current = self._realise(*chains)
+                if current and (self._price < _CHEAP or self.clock.limit is not None):
+                    self._polish(current)
+                if self.clock.limit is None:
+                    break
+        wins = online and online[0] < self.best.value * (1 - 1e-12)
+        return online[1] if online and wins else self.best
+
+    def _best_policy(self) -> tuple[float, Simulated] | None:
+        """Sharing can beat every list schedule, so small instances try the online policies."""
+        best = None
+        for policy in POLICIES if len(self.given.flows.src) <= _FEW_FLOWS else ():
+            if self._over():
+                break
+            try:
+                run = run_policy(policy, self.problem, self.given, None, self.clock.part(0.2))
+            except OutOfTime:
+                break
+            value = self.problem.value(run.verdict._completion)
+            if run.schedule is not None and (best is None or value < best[0]):
+                best, self._closed_online = (value, run), self.problem.gap(value, self.proof.bound) == 0
+        return best
+
+    def _over(self) -> bool:
+        closed = self._closed_online or self.problem.gap(self.best.value, self.proof.bound) == 0
+        return closed or self.clock.left() <= self._price / 2
+
+    def _both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
+        if self._pool is None:
+            return function(first), function(second)
+        pending = self._pool.submit(function, second)
+        return function(first), pending.result()
+
+    def _place(self, plan: Plan, demand: Demand | None = None) -> Found:
+        placement = place(demand or self.demand, plan, self.problem.cores)
+        return Found(self.problem.value(placement.completion), plan, placement)
+
+    def _keep(self, candidates: Iterable[Found]) -> Found:
+        """The best of these, which becomes the answer if it beats that."""
+        found = min(candidates, key=lambda candidate: candidate.value)
+        if found.value < self.best.value:
+            self.best = found
+            if (gap := self.problem.gap(found.value, self.proof.bound)) is not None:
+                self.clock.say(f"search: gap {gap:.2%}")
+        return found
+
+    def _starts(self) -> list[Ordering]:
+        """The two most promising of the LPs' orders and the named ones."""
+        problem, given, orders = self.problem, self.given, [self.best.plan.order]
+        if self.proof.point is not None:
+            orders.append(topological(given.graph, self.proof.point))
+        for name in ORDERS:
+            if self._over():
+                break
+            orders.append(order := named_order(name, problem, given))
+            if self._price < 5 * _CHEAP:
+                self._keep([self._place(fixed_plan(order, least_loaded(problem, given, order)), given)])
+        rated = sorted(map(self.orders.rate, orders), key=lambda ordering: ordering.value)
+        return [rated[0], next((other for other in rated if other.value > rated[0].value), rated[0])]
+
+    def _reorder(self, chains: list[Ordering]) -> list[Ordering]:
+        reserve = min(1.0, 2.5 * self._price / max(self.clock.left(), 1e-9))
+        fraction = (0.4 if self._price < _CHEAP else 0.8) * (1 - reserve)
+
+        def improve(start: tuple[Ordering, np.random.Generator]) -> Ordering:
+            effort = Effort(self.clock, _ORDERING, fraction * (1 if self._pool else 0.5))
+            return self.orders.improve(start[0], effort, start[1])
+
+        first, second = zip(chains, self._random.spawn(2), strict=True)
+        return sorted(self._both(improve, first, second), key=lambda ordering: ordering.value)
+
+    def _plan(self, ordering: Ordering, variant: int) -> Plan:
+        problem, demand, count = self.problem, self.demand, len(ordering.order)
+        coflow_core, flow_core = ordering.core, np.empty(0, np.int32)
+        if problem.splits:
+            coflow_core = np.full(count, SPREAD if variant % 2 else GIVEN)
+            flow_core = backwards(demand.flows, ordering.done, demand.ports, problem.cores)
+        lead = leads(self.orders.model, ordering.done, ordering.core)
+        style = np.full(count, 1 + variant // 2)
+        with_lead = problem.splits or variant % 2 == 0
+        return Plan(ordering.order, coflow_core, flow_core, style, lead if with_lead else lead[:0])
+
+    def _realise(self, best: Ordering, second: Ordering) -> Found | None:
+        """Place the orders in several ways, as far as that is cheap. Returns the best of those."""
+        ways = [((o, v), (o, v + 1)) for o in (best, second) for v in (0, 2, 4, 10)]
+        current: list[Found] = []
+        for pair in ways if self._price < _CHEAP else ways[:1]:
+            if not self._over():
+                placed = self._both(lambda way: self._place(self._plan(*way)), *pair)
+                current = [self._keep([*current, *placed])]
+        return current[0] if current else None
+
+    def _polish(self, current: Found) -> None:
+        """Hill-climb on real schedules, mostly at the coflows that lose most against the model."""
+        effort = Effort(self.clock, _POLISHING, 0.7 if self._price < _CHEAP else 0.3)
+        turn = idle = 0
+        count, model = len(current.plan.order), self.orders.model
+        while idle < 20 + 10 * count and effort.allows(self._price) and not self._over():
+            if turn % 25 == 0:
+                expected = self.orders.rate(current.plan.order, np.maximum(current.plan.coflow_core, 0))
+                loss = np.maximum(current.placement.completion - expected.done, 0)
+                odds = np.cumsum(loss + (model.floor - model.ready))
+            picks = np.searchsorted(odds, self._random.random(2) * odds[-1])
+            first, second = (self._mutate(current.plan, int(k)) for k in picks)
+            found = self._keep(self._both(self._place, first, second))
+            turn, idle = turn + 1, 0 if found.value < current.value else idle + 1
+            current = found if found.value <= current.value else current
+            effort.charge(self._price)
+
+    def _mutate(self, plan: Plan, k: int) -> Plan:
+        """Change coflow k's place, its cores, or the order of its flows."""
+        random, cores, start = self._random, self.problem.cores, self.demand.flows.start
+        choice = random.random()
+        if choice < 0.3 and start[k + 1] - start[k] > 1:
+            style = random.integers(len(STYLES) if choice < 0.15 else 1 << 30)
+            return plan._replace(style=_with(plan.style, k, style))
+        if choice > 0.75 and cores > 1 and start[k + 1] > start[k]:
+            if not self.problem.splits:
+                core = (plan.coflow_core[k] + random.integers(1, cores)) % cores
+                plan = plan._replace(coflow_core=_with(plan.coflow_core, k, core))
+            elif plan.coflow_core[k] == SPREAD or choice > 0.92:
+                other = GIVEN + SPREAD - plan.coflow_core[k]
+                plan = plan._replace(coflow_core=_with(plan.coflow_core, k, other))
+            else:
+                flow_core = plan.flow_core.copy()
+                flow_core[random.integers(start[k], start[k + 1], 2)] = random.integers(cores, size=2)
+                plan = plan._replace(flow_core=flow_core)
+            if random.random() < 0.7:
+                return plan
+        draw, order = random.random(DRAWS), np.empty_like(plan.order)
+        draw[0] = (ranks(plan.order)[k] + 0.5) / len(order)
+        draw[1] = 0.5 + (draw[1] - 0.5) * min(1, np.log(50) / np.log(len(order) + 1))
+        shift(self.demand.graph, self.problem.instance.job.copy(), plan.order, draw, order)
+        return plan._replace(order=order)
+
+
+def _with(values: Ints, position: int, value: int | np.integer) -> Ints:
+    changed = values.copy()
+    changed[position] = value
+    return changed
