@@ -1,0 +1,74 @@
+"""Checked coflow schedules with proven lower bounds, on parallel network cores.
+
+The names in `__all__`, with `pycoflow.plots`, are the public interface. Each loads on first use.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pycoflow import plots
+    from pycoflow.checker import Verdict, Violation
+    from pycoflow.errors import InputError, InputWarning, ScheduleError
+    from pycoflow.experiments.comparison import Comparison, compare
+    from pycoflow.experiments.generator import generate, generate_jobs
+    from pycoflow.experiments.sweeps import sweep
+    from pycoflow.formats.building import Builder, from_frame, from_matrices
+    from pycoflow.formats.reading import read
+    from pycoflow.formats.writing import write
+    from pycoflow.methods.names import METHODS
+    from pycoflow.methods.plugins import Aalo, ActiveFlows, CoreRule, OrderRule, Policy
+    from pycoflow.model.instance import Instance
+    from pycoflow.model.schedule import Schedule
+    from pycoflow.report.explanation import Explanation
+    from pycoflow.result import Result
+    from pycoflow.solver import solve
+    from pycoflow.verifier import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "METHODS", "Aalo", "ActiveFlows", "Builder", "Comparison", "CoreRule", "Explanation",
+    "InputError", "InputWarning", "Instance", "OrderRule", "Policy", "Result", "Schedule",
+    "ScheduleError", "Verdict", "Violation", "compare", "from_frame", "from_matrices", "generate",
+    "generate_jobs", "plots", "read", "solve", "sweep", "verify", "write",
+]  # fmt: skip
+
+_HOMES = {
+    name: module
+    for module, names in {
+        "checker": "Verdict Violation",
+        "errors": "InputError InputWarning ScheduleError",
+        "experiments.comparison": "Comparison compare",
+        "experiments.generator": "generate generate_jobs",
+        "experiments.sweeps": "sweep",
+        "formats.building": "Builder from_frame from_matrices",
+        "formats.reading": "read",
+        "formats.writing": "write",
+        "methods.names": "METHODS",
+        "methods.plugins": "Aalo ActiveFlows CoreRule OrderRule Policy",
+        "model.instance": "Instance",
+        "model.schedule": "Schedule",
+        "report.explanation": "Explanation",
+        "result": "Result",
+        "solver": "solve",
+        "verifier": "verify",
+    }.items()
+    for name in names.split()
+}
+
+
+if not TYPE_CHECKING:  # Type checkers would take any misspelt name for a lazy one.
+
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return importlib.import_module("pycoflow.plots")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pycoflow' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"pycoflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

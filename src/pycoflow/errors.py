@@ -46,3 +46,12 @@ def check_choice(what: str, word: object, known: Collection[str]) -> None:
             f"unknown {what} {quote(word)}.{suggest(str(word), known)} "
             f"Choose from: {', '.join(known)}."
         )
+
+
+def describe(error: BaseException) -> str:
+    """One line on why a run failed."""
+    if isinstance(error, InputError | ScheduleError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt | MemoryError):
+        return "out of memory" if isinstance(error, MemoryError) else "interrupted"
+    return printable(f"{type(error).__name__}: {error}"[:500])

@@ -12,6 +12,9 @@ from pycoflow.progress import report_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Wrappers that nothing calls are a good part of the time to compile.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: F) -> F:
     """Compile on first use. The result releases the GIL and is cached on disk.
@@ -19,20 +22,20 @@ def kernel(function: F) -> F:
     Numba caches beside the source or, for a read-only install, in the user's cache folder.
     """
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither place is writable.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     return cast(F, compiled)
 
 
 def inline(function: F) -> F:
     """A small helper for kernels. Inlining spares them the reference counts of a call."""
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def hot(function: F) -> F:
     """A kernels' helper that allocates nothing, so it needs no reference counts at all."""
-    return cast(F, numba.njit(_nrt=False, error_model="numpy")(function))
+    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]

@@ -56,6 +56,11 @@ class Clock:
     def expired(self) -> bool:
         return self.left() <= 0
 
+    def include(self, earlier: Clock) -> None:
+        """Count another clock's phases as this run's own."""
+        self.seconds |= earlier.seconds
+        self._start -= sum(earlier.seconds.values())
+
     def part(self, fraction: float) -> Clock:
         """A silent clock that expires after this fraction of the time that is left."""
         return Clock(None if self.limit is None else fraction * self.left(), parent=self)

@@ -119,7 +119,9 @@ class Result:
                 "start": self.start,
                 "completion": self.completion,
                 "cct": self.cct,
-                "priority": pl.Series([None] * len(self.cct) if priority is None else priority, dtype=pl.Int64),
+                "priority": pl.Series(
+                    [None] * len(self.cct) if priority is None else priority, dtype=pl.Int64
+                ),
             }
         )
 

@@ -47,7 +47,9 @@ class Options:
         if not isinstance(self.method, Aalo | Policy):
             check_choice("method", self.method, METHODS)
         if isinstance(self.method, type):
-            raise InputError(f"a policy is an object: write {self.method.__name__}(), with brackets.")
+            raise InputError(
+                f"a policy is an object: write {self.method.__name__}(), with brackets."
+            )
         whole_number("the seed", self.seed, 0)
         if self.threads is not None:
             whole_number("threads", self.threads, 1)
@@ -55,9 +57,13 @@ class Options:
             if number is not None:
                 amount(number, what, "the options")
         if self.order is not None and self.method != "auto":
-            raise InputError(f"an order replaces the method. Drop it, or the method {quote(self.name)}.")
+            raise InputError(
+                f"an order replaces the method. Drop it, or the method {quote(self.name)}."
+            )
         if self.core_rule and self.order is None and self.method not in ("paper", *ORDERS):
-            raise InputError("a core rule needs a fixed order: your own, a named one, or the paper's.")
+            raise InputError(
+                "a core rule needs a fixed order: your own, a named one, or the paper's."
+            )
 
     @property
     def name(self) -> str:
@@ -70,7 +76,9 @@ class Options:
         return self.order is None and self.method in ("auto", "paper")
 
     def thread_count(self) -> int:
-        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        usable = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
         return self.threads or usable or 1
 
 
@@ -117,11 +125,15 @@ def solve(
     given = None if order is None else user_order(order, instance)
     options = Options(method, given, core_rule, time_limit, seed, interval, threads)
     if quick_bound and options.needs_lp:
-        raise InputError(f"the method {quote(options.name)} needs its LP, so it has no quick bound.")
+        raise InputError(
+            f"the method {quote(options.name)} needs its LP, so it has no quick bound."
+        )
     clock = Clock(time_limit, progress)
     with clock.phase("prepare"):
         demand = demand_of(instance)
-    return run(problem, demand, options, clock, quick_proof(problem, demand) if quick_bound else None)
+    return run(
+        problem, demand, options, clock, quick_proof(problem, demand) if quick_bound else None
+    )
 
 
 def bound(problem: Problem, demand: Demand, options: Options, clock: Clock) -> Proof:
@@ -138,7 +150,9 @@ class _Outcome(NamedTuple):
     order: Ints | None = None
 
 
-def run(problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None) -> Result:
+def run(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
+) -> Result:
     """Solve with a proof that is already known, or else with a new one."""
     with clock.catching_interrupt(options.needs_lp):
         # The check costs about this much, and even an expired run must make it.
@@ -184,7 +198,9 @@ def run(problem: Problem, demand: Demand, options: Options, clock: Clock, proof:
     )
 
 
-def _schedule(problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof) -> _Outcome:
+def _schedule(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof
+) -> _Outcome:
     method, order = options.method, options.order
     if not isinstance(method, str) or method in POLICIES:
         with clock.phase("simulate"):

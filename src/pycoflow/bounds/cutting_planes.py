@@ -135,7 +135,9 @@ def affordable(relaxation: Relaxation, known: Estimate, work: float) -> bool:
     return (20 * rows + cut_size(entries, point)) * len(nodes.floor) * _ROUNDS <= work
 
 
-def cut(relaxation: Relaxation, known: Estimate, accuracy: float, work: float, clock: Clock) -> Estimate:
+def cut(
+    relaxation: Relaxation, known: Estimate, accuracy: float, work: float, clock: Clock
+) -> Estimate:
     """Narrow an estimate to a relative `accuracy`, or until `work` or the clock runs out.
 
     Work is simplex iterations times the size of the matrix, so that stopping is repeatable.

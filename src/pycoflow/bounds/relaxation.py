@@ -13,9 +13,10 @@ where T is the set's total time and h its earliest head.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Floats, Ints, group, min_by, offsets, owners, sum_by
@@ -85,13 +86,15 @@ def strong_relaxation(problem: Problem, demand: Demand) -> Relaxation:
     return Relaxation(nodes, by_port(*columns))
 
 
-def _strong_entries(loads: Loads, head: Floats, cores: int, splits: bool) -> tuple[Floats, ...]:
+def _strong_entries(
+    loads: Loads, head: Floats, cores: int, splits: bool
+) -> tuple[NDArray[Any], ...]:
     node, time = owners(loads.start), loads.load / cores
     offset = (np.maximum(time, loads.squares / loads.load) if splits else loads.load) / 2
-    return loads.port, node, time, offset, head[node]  # type: ignore[return-value]
+    return loads.port, node, time, offset, head[node]
 
 
-def by_port(*columns: Floats) -> Entries:
+def by_port(*columns: NDArray[Any]) -> Entries:
     """Entries from their columns: port, node, time, offset and head."""
     port, node, time, offset, head = columns
     by_head = np.argsort(head, kind="stable")
@@ -107,7 +110,9 @@ def _nodes(problem: Problem, demand: Demand, own: Floats, head: Floats) -> Nodes
     length = (graph.delay + own)[owners(graph.start)]
     scale = np.where(own > 0, own, own[own > 0].min(initial=own.max(initial=0) or 1))
     if problem.objective == "completion":
-        return Nodes(problem.group_weight, floor, scale, graph.start, graph.pred, length, graph.order)
+        return Nodes(
+            problem.group_weight, floor, scale, graph.start, graph.pred, length, graph.order
+        )
     count, groups = len(own), len(problem.group_weight)
     start, members = group(problem.group, groups)
     return Nodes(

@@ -42,7 +42,10 @@ def cut_size(entries: Entries, point: Floats) -> int:
 
 
 def _find(entries: Entries, point: Floats) -> tuple[_Worst, Ints]:
-    (shortfall, head), (first, last) = np.zeros((2, len(point))), np.zeros((2, len(point)), np.int64)
+    (shortfall, head), (first, last) = (
+        np.zeros((2, len(point))),
+        np.zeros((2, len(point)), np.int64),
+    )
     worst = _Worst(shortfall, first, last, head)
     return worst, _scan(entries, point[entries.node] - entries.offset, worst)
 

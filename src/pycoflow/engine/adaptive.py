@@ -11,7 +11,6 @@ from pycoflow.jit import hot, kernel
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Demand, Flows, Loads
 
-
 STYLES = (0.0, 0.05, 0.15, 1e-6, 0.01, 0.4, 1e9)
 """How far the lanes of one class may differ, relative to the heaviest; by style.
 
@@ -39,7 +38,18 @@ def scratch_for(demand: Demand, cores: int) -> Scratch:
     widest, lanes = int(np.diff(demand.flows.start).max(initial=0)), cores * demand.ports
     core, sequence, spare, major, minor = np.empty((5, widest), np.int64)
     rank, seat, touched = np.empty((3, lanes + 1), np.int64)
-    return Scratch(core, sequence, spare, major, minor, np.zeros(lanes), rank, seat, touched, np.zeros(demand.ports))
+    return Scratch(
+        core,
+        sequence,
+        spare,
+        major,
+        minor,
+        np.zeros(lanes),
+        rank,
+        seat,
+        touched,
+        np.zeros(demand.ports),
+    )
 
 
 @hot
@@ -102,7 +112,10 @@ def arrange(
         heaviest = max(heaviest, load[lane])
     spare = np.empty(lanes)
     for t, lane in enumerate(touched):
-        spare[t] = free_time(line, lane, ready, max(ready, until - scratch.lead[lane % ports])) - load[lane]
+        spare[t] = (
+            free_time(line, lane, ready, max(ready, until - scratch.lead[lane % ports]))
+            - load[lane]
+        )
         load[lane] = 0.0
 
     seats = np.zeros((len(line.lanes) // ports, 2), np.int64)

@@ -56,7 +56,9 @@ class _State(NamedTuple):
 
 
 class Matching:
-    def __init__(self, problem: Problem, demand: Demand, sink: Sink, ranking: Ranking | None) -> None:
+    def __init__(
+        self, problem: Problem, demand: Demand, sink: Sink, ranking: Ranking | None
+    ) -> None:
         """With no `ranking`, the flow with the least left goes first."""
         self.traffic = traffic = idle_traffic(problem, demand)
         self._flows, self._sink, self._origin = demand.flows, sink, problem.instance.origin
@@ -136,7 +138,10 @@ def _record(state: _State, flow: int, now: float) -> None:
     traffic, batch, sent = state.traffic, state.batch, now - state.since[flow]
     if sent > 0:
         used = traffic.counts[SEGMENTS]
-        batch.flow[used], batch.core[used] = traffic.number[flow], traffic.lanes[flow, 0] // traffic.ports
+        batch.flow[used], batch.core[used] = (
+            traffic.number[flow],
+            traffic.lanes[flow, 0] // traffic.ports,
+        )
         batch.start[used], batch.end[used], batch.share[used] = state.since[flow], now, 1.0
         traffic.counts[SEGMENTS] += 1
         state.left[flow], state.since[flow] = max(state.left[flow] - sent, 1e-300), now
@@ -193,7 +198,9 @@ def _settle(state: _State, now: float) -> None:
         flow, free = node >> 1, True
         for side in range(2):
             rival = state.holder[lanes[flow, side]]
-            if rival >= 0 and not _ahead(state.key[flow], flow, _holder_key(state, rival, now), rival):
+            if rival >= 0 and not _ahead(
+                state.key[flow], flow, _holder_key(state, rival, now), rival
+            ):
                 free = False
         if not free:
             _offer(state, lane, node, now)

@@ -143,7 +143,9 @@ def simulate(problem: Problem, demand: Demand, network: Network, clock: Clock) -
 
 
 @kernel
-def _choose_cores(flows: Flows, loads: Loads, traffic: Traffic, coflows: Ints, splits: bool) -> None:
+def _choose_cores(
+    flows: Flows, loads: Loads, traffic: Traffic, coflows: Ints, splits: bool
+) -> None:
     """A flow takes the core with the least work left on its two ports.
 
     A whole coflow takes the core where its fullest input plus its fullest output is least.

@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     style: Ints
     """The order of each coflow's flows: 0 keeps it, and `adaptive.arrange` knows the rest."""
     lead: Floats
-    """For each of `Demand.loads`, how long before its coflow's end others need the port; or empty."""
+    """For each of `Demand.loads`, how long before its end others need the port; or empty."""
 
 
 class Placement(NamedTuple):
@@ -49,7 +49,9 @@ class Placement(NamedTuple):
 
 
 def fixed_plan(order: Ints, flow_core: Ids) -> Plan:
-    return Plan(order, np.full(len(order), GIVEN), flow_core, np.zeros(len(order), np.int64), np.empty(0))
+    return Plan(
+        order, np.full(len(order), GIVEN), flow_core, np.zeros(len(order), np.int64), np.empty(0)
+    )
 
 
 def place(demand: Demand, plan: Plan, cores: int, threads: int = 1) -> Placement:
@@ -59,7 +61,9 @@ def place(demand: Demand, plan: Plan, cores: int, threads: int = 1) -> Placement
     if threads == 1:
         return _place_part(demand, plan, cores, 0, 1)
     with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(lambda t: _place_part(demand, plan, cores, t, threads), range(threads)))
+        parts = list(
+            pool.map(lambda t: _place_part(demand, plan, cores, t, threads), range(threads))
+        )
     completion = np.max([part.completion for part in parts], axis=0)
     return Placement(parts[0].ready, completion, [part.segments[0] for part in parts])
 
@@ -114,7 +118,9 @@ def _place(
             if parts > 1 and on % parts != part:
                 continue
             used, lane = line.used[SEGMENTS], on * demand.ports
-            end = send(line, out, lane + flows.src[f], lane + flows.dst[f], ready, flows.duration[f])
+            end = send(
+                line, out, lane + flows.src[f], lane + flows.dst[f], ready, flows.duration[f]
+            )
             if end < 0:
                 return False
             done = max(done, end)

@@ -152,7 +152,11 @@ def max_min(active: Active, room: Room, coflows: int) -> None:
     """Progressive filling: the lane with the least fair share fixes the rates of its flows."""
     flows, users, free = active.start[coflows], room.users, room.free
     lanes = _gather(active, room, 0, flows, False)
-    start, cursor, members = np.zeros(lanes + 1, np.int64), room.load, np.empty(2 * flows, np.uint32)
+    start, cursor, members = (
+        np.zeros(lanes + 1, np.int64),
+        room.load,
+        np.empty(2 * flows, np.uint32),
+    )
     for t in range(lanes):
         cursor[room.touched[t]] = start[t]
         start[t + 1] = start[t] + users[room.touched[t]]

@@ -66,7 +66,7 @@ class Sharing:
         interval: float | None,
         limits: Floats,
     ) -> None:
-        """`policy` names a kernel, or fills in the rates given the number of coflows and the time."""
+        """`policy` names a kernel, or sets the rates, given the coflows' count and the time."""
         self.traffic = traffic = idle_traffic(problem, demand)
         self._flows, self._sink, self._origin = demand.flows, sink, problem.instance.origin
         flows, coflows, lanes = len(traffic.number), len(traffic.done), len(traffic.backlog)
@@ -80,7 +80,9 @@ class Sharing:
         (src, dst), (left, rate) = np.empty((2, flows), np.uint32), np.empty((2, flows))
         start, coflow = np.zeros((2, coflows + 1), np.int64)
         self._state = _State(
-            Active(np.empty(flows, np.int32), src, dst, left, rate, start, coflow, np.empty(coflows)),
+            Active(
+                np.empty(flows, np.int32), src, dst, left, rate, start, coflow, np.empty(coflows)
+            ),
             Room(np.ones(lanes), np.zeros(lanes), *np.zeros((2, lanes + 1), np.int64)),
             traffic,
             empty_batch(flows + (1 << 16)),
@@ -143,7 +145,9 @@ def _advance(state: _State, rule: Rule, now: float, until: float) -> float:
             aalo(state.active, state.room, state.coflows[0], rule.limits)
         elif rule.policy == FAIR:
             max_min(state.active, state.room, state.coflows[0])
-        end = min(until, max(now + _period(state.active, state.coflows[0], rule), now * (1 + 3e-16)))
+        end = min(
+            until, max(now + _period(state.active, state.coflows[0], rule), now * (1 + 3e-16))
+        )
         if end < np.inf:
             _send(state, now, end)
         now = end
@@ -184,7 +188,7 @@ def _period(active: Active, coflows: int, rule: Rule) -> float:
             finishes[early] = finishes[f]
             early += finishes[f] < interval
         if early > allowed:
-            interval = np.partition(finishes[:early], allowed)[allowed]
+            interval = finishes[np.argsort(finishes[:early], kind="mergesort")[allowed]]
     period = min(max(min(first, milestone), interval), last)
     return float(min(period, milestone) if coflows <= _FEW_COFLOWS else period)
 
@@ -209,7 +213,11 @@ def _send(state: _State, now: float, end: float) -> None:
                     complete_flow(traffic, k, stop)
                 left, sent = left - amount, sent + amount
                 last = state.latest[flow] if len(state.latest) else -1
-                if last >= 0 and batch.end[last] == now and abs(batch.share[last] - rate) <= 1e-13 * rate:
+                if (
+                    last >= 0
+                    and batch.end[last] == now
+                    and abs(batch.share[last] - rate) <= 1e-13 * rate
+                ):
                     batch.end[last] = stop
                 else:
                     batch.flow[used], batch.core[used] = traffic.number[flow], src // ports

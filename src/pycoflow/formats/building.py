@@ -94,11 +94,15 @@ def from_matrices(
         for port in range(len(draft.ports), max(matrix.shape)):
             draft.port(str(port))
         src, dst = np.nonzero(matrix)
-        draft.add_flows(draft.add(Coflow(name(key, "id", place), place)), src, dst, matrix[src, dst])
+        draft.add_flows(
+            draft.add(Coflow(name(key, "id", place), place)), src, dst, matrix[src, dst]
+        )
     for field, values in (("release", releases), ("weight", weights)):
         if values is not None:
             if len(values) != len(draft.coflows):
-                raise InputError(f"there are {len(values)} {field}s for {len(draft.coflows)} matrices.")
+                raise InputError(
+                    f"there are {len(values)} {field}s for {len(draft.coflows)} matrices."
+                )
             for coflow, value in zip(draft.coflows, values, strict=True):
                 setattr(coflow, field, amount(value, field, coflow.place))
     for earlier, later in precedence:

@@ -36,7 +36,7 @@ class Names(NamedTuple):
     """A column as its distinct names, in order of appearance, and each row's index or -1."""
 
     names: list[str]
-    index: Ids
+    codes: Ids
     first: list[int]
     """The row where each name first stands."""
 
@@ -71,7 +71,9 @@ def names(table: Table, column: str) -> Names:
     texts, index, first = _distinct(table, column)
     known: dict[str, int] = {}
     cleaned = (unescape(text.strip()) if table.escaped else text.strip() for text in texts)
-    merged = np.array([known.setdefault(text, len(known)) if text else -1 for text in cleaned], "i4")
+    merged = np.array(
+        [known.setdefault(text, len(known)) if text else -1 for text in cleaned], "i4"
+    )
     codes, earliest = np.unique(merged, return_index=True)
     rows = [first[text] for text in earliest[codes >= 0]]
     return Names(list(known), index if len(known) == len(texts) else merged[index], rows)
@@ -83,7 +85,7 @@ class _Text(NamedTuple):
     cells: pl.Series
     digits: pl.Series
     units: pl.Series
-    index: Ids
+    codes: Ids
     place: Callable[[int], str]
 
 
@@ -199,7 +201,7 @@ def _parse(text: _Text, column: str, header_unit: str | None, mark: str) -> Numb
         has = (units == word).to_numpy()
         values[has] *= _factor(word, column, unit, text.place(int(has.argmax())))
     values[dated] = _timestamps(text, [int(cell) for cell in np.flatnonzero(dated)])
-    return Numbers(values[text.index], unit)
+    return Numbers(values[text.codes], unit)
 
 
 def _factor(word: str, column: str, unit: str | None, place: str) -> float:

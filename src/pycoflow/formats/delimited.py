@@ -106,7 +106,11 @@ def _quickly(data: bytes | BinaryIO, head: _Head) -> list[pl.Series] | None:
             data.seek(0)
         try:
             rows = pl.scan_csv(
-                data, has_header=False, separator=head.delimiter, skip_lines=head.line, schema=schema
+                data,
+                has_header=False,
+                separator=head.delimiter,
+                skip_lines=head.line,
+                schema=schema,
             )
             return rows.with_columns(texts).collect(engine="streaming").get_columns()
         except pl.exceptions.PolarsError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import re
 from typing import Any
@@ -14,7 +15,7 @@ from pycoflow.model.limits import LIMITS, check_limit
 _NESTING = "levels of nesting"
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_KINDS = {dict: "an object", list: "a list"}
+_KINDS: dict[type, str] = {dict: "an object", list: "a list"}
 
 
 def parse_json(data: bytes, source: str) -> Any:
@@ -25,7 +26,7 @@ def parse_json(data: bytes, source: str) -> Any:
         fields = dict(pairs)
         if len(fields) < len(pairs):
             keys = sorted(key for key, _ in pairs)
-            twice = next(a for a, b in zip(keys, keys[1:], strict=False) if a == b)
+            twice = next(a for a, b in itertools.pairwise(keys) if a == b)
             raise ValueError(f"an object has the key {quote(twice)} twice")
         return fields
 
@@ -46,7 +47,9 @@ def parse_json(data: bytes, source: str) -> Any:
 def _depth(data: bytes) -> int:
     level = deepest = 0
     for start in range(0, len(data), 1 << 22):
-        brackets = np.frombuffer(data[start : start + (1 << 22)].translate(None, _NOT_BRACKETS), "i1")
+        brackets = np.frombuffer(
+            data[start : start + (1 << 22)].translate(None, _NOT_BRACKETS), "i1"
+        )
         if len(brackets):
             levels = level + np.cumsum((brackets & 2) - 1)  # Bit 1 is set in "[" and "{" only.
             level, deepest = int(levels[-1]), max(deepest, int(levels.max()))

@@ -6,7 +6,6 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from pycoflow.errors import InputError, quote
@@ -44,7 +43,8 @@ def _series(name: str, cells: Any) -> pl.Series:
     # In pandas NaN means an empty cell. Going through NumPy spares its users PyArrow.
     values = cells.to_numpy()
     if values.dtype == object:
-        return pl.Series(name, np.where(cells.isna(), None, values).tolist(), strict=False)  # type: ignore[call-overload]
+        filled = [None if empty else cell for cell, empty in zip(values, cells.isna(), strict=True)]
+        return pl.Series(name, filled, strict=False)
     if values.dtype.kind in "mM":
         values = values.astype(f"{values.dtype.kind}8[us]")
     return pl.Series(name, values, nan_to_null=True)

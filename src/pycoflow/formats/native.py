@@ -94,7 +94,9 @@ def _flow(flow: Any, place: str) -> tuple[str, str, float]:
     return name(src, "a port", place), name(dst, "a port", place), amount(size, "size", place)
 
 
-def _warn_unknown(fields: Iterable[str], known: Sequence[str], place: str, warned: set[str]) -> None:
+def _warn_unknown(
+    fields: Iterable[str], known: Sequence[str], place: str, warned: set[str]
+) -> None:
     for key in fields:
         if key not in known and key not in warned:
             warned.add(key)

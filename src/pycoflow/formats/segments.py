@@ -77,13 +77,13 @@ def read_segments(segments: Any, instance: Instance) -> tuple[Schedule, Table, l
             written = cells.names(table, name)
             code = {_loosely(text): n for n, text in enumerate(written.names)}
             given = np.array([*(code[_loosely(text)] for text in written.names), -1])
-            given = given[written.index[rows[exists]]]
+            given = given[written.codes[rows[exists]]]
             expected = np.array([code.get(_loosely(text), -2) for text in names], np.int64)
             for row in exists[(given != -1) & (given != expected[index[flow[exists]]])][:2]:
                 misnamed.append(
                     f"{table.place(row)}: flow {flow[row]} has the {name} "
                     f"{quote(names[index[flow[row]]])} in the input, not "
-                    f"{quote(written.names[written.index[rows[row]]])}"
+                    f"{quote(written.names[written.codes[rows[row]]])}"
                 )
     return schedule, table, misnamed
 

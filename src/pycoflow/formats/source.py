@@ -99,7 +99,9 @@ class Source:
     def _piped(self) -> bytes:
         """What can be read only once."""
         pieces = []
-        with open(sys.stdin.fileno() if self._stdin else self.path, "rb", closefd=not self._stdin) as pipe:
+        with open(
+            sys.stdin.fileno() if self._stdin else self.path, "rb", closefd=not self._stdin
+        ) as pipe:
             for count, piece in enumerate(iter(lambda: pipe.read(1 << 20), b"")):
                 check_limit(_WHOLE, count << 20, self.name)
                 pieces.append(piece)
@@ -131,7 +133,9 @@ class Source:
             for piece in iter(lambda: file.read(size), b""):
                 while piece:
                     if member is None:
-                        member = zlib.decompressobj(31) if codec == "gzip" else frames.decompressobj()
+                        member = (
+                            zlib.decompressobj(31) if codec == "gzip" else frames.decompressobj()
+                        )
                     if chunk := member.decompress(piece):
                         yield chunk
                     piece, member = (member.unused_data, None) if member.eof else (b"", member)

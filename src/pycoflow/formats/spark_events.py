@@ -61,7 +61,9 @@ def logs_in(source: Source) -> Iterator[list[Source]]:
         yield [source]
         return
     try:
-        entries = sorted(p for p in source.path.iterdir() if not p.name.startswith((".", "appstatus_")))
+        entries = sorted(
+            p for p in source.path.iterdir() if not p.name.startswith((".", "appstatus_"))
+        )
     except OSError as error:
         raise InputError(f"{source.name}: cannot list the folder: {error.strerror}.") from None
     if parts := [(int(m[1]), path) for path in entries if (m := _ROLLED.fullmatch(path.name))]:
@@ -150,9 +152,15 @@ def _describe(app: Application, info: Any, place: str) -> int:
     number = _integer(take(expect(info, dict, place), "Stage ID", place), "Stage ID", place)
     stage = app.stage(number, place)
     if not stage.signature:
-        stage.parents = [_integer(p, "Parent IDs", place) for p in maybe(info, "Parent IDs", place, list)]
-        rdds = [expect(rdd, dict, place).get("RDD ID") for rdd in maybe(info, "RDD Info", place, list)]
-        stage.signature = str(sorted(map(str, rdds)) or [info.get("Stage Name"), info.get("Number of Tasks")])
+        stage.parents = [
+            _integer(p, "Parent IDs", place) for p in maybe(info, "Parent IDs", place, list)
+        ]
+        rdds = [
+            expect(rdd, dict, place).get("RDD ID") for rdd in maybe(info, "RDD Info", place, list)
+        ]
+        stage.signature = str(
+            sorted(map(str, rdds)) or [info.get("Stage Name"), info.get("Number of Tasks")]
+        )
     return number
 
 

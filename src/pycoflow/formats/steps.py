@@ -34,7 +34,7 @@ def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
                 marks[step_id] += "'"
         return marks[step_id]
 
-    continued = set()
+    continued: set[str] = set()
     for step_id, step in steps.items():
         computes = {steps[parent].compute for parent in step.parents}
         coflow = Coflow(step_id, step.place, step.release, float(bool(step.flows)), job=step.job)
@@ -47,4 +47,6 @@ def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
     for step_id, step in steps.items():
         if step_id in marks or step_id not in continued:
             after = [step_id]
-            draft.add(Coflow(done(step_id), step.place, step.release, 0, step.compute, after, step.job))
+            draft.add(
+                Coflow(done(step_id), step.place, step.release, 0, step.compute, after, step.job)
+            )

@@ -37,7 +37,9 @@ class Layout(NamedTuple):
 _COFLOW_COLUMNS = ("release", "weight", "after", "delay", "job", "job_weight")
 FLOWS = Layout("flow table", ("coflow", "src", "dst", "size"), (*_COFLOW_COLUMNS, "port_rate"))
 COFLOWS = Layout("coflow table", ("coflow",), _COFLOW_COLUMNS)
-SEGMENTS = Layout("segments file", ("flow", "start", "end"), ("core", "share", "coflow", "src", "dst"))
+SEGMENTS = Layout(
+    "segments file", ("flow", "start", "end"), ("core", "share", "coflow", "src", "dst")
+)
 
 
 @dataclass
@@ -56,7 +58,7 @@ class Table:
     ) -> Table:
         """Recognise the columns. `place` is where the header is."""
         check_limit("columns", len(headers), place)
-        wanted, named, unknown = layout.required + layout.optional, {}, []
+        wanted, named, unknown = layout.required + layout.optional, dict[str, str](), []
         for position, (text, cells) in enumerate(zip(headers, columns, strict=True)):
             header = recognise(text)
             if header is None or header.column not in wanted:
@@ -80,7 +82,9 @@ class Table:
                 f"The header has {found or 'nothing'}."
             )
         for text in unknown:
-            warn(f"{place}: unknown column {quote(text)} is ignored.{suggest(text.lower(), wanted)}")
+            warn(
+                f"{place}: unknown column {quote(text)} is ignored.{suggest(text.lower(), wanted)}"
+            )
         return self
 
 

@@ -46,7 +46,7 @@ def read_flows(table: Table) -> Draft:
     if "port_rate" in found:
         draft.rate = _port_rate(table, found.pop("port_rate"))
 
-    given = {"coflow": coflow.index >= 0, "src": src.index >= 0, "dst": dst.index >= 0}
+    given = {"coflow": coflow.codes >= 0, "src": src.codes >= 0, "dst": dst.codes >= 0}
     given["size"] = ~np.isnan(size)
     is_flow = given["src"] | given["dst"] | given["size"]
     for column, filled in given.items():
@@ -56,7 +56,7 @@ def read_flows(table: Table) -> Draft:
     rows = slice(None) if is_flow.all() else is_flow
     draft.ports = {port: number for number, port in enumerate(src.names)}
     outputs = np.array([draft.port(port) for port in dst.names], np.int32)
-    draft.add_flows(coflow.index[rows], src.index[rows], outputs[dst.index[rows]], size[rows])
+    draft.add_flows(coflow.codes[rows], src.codes[rows], outputs[dst.codes[rows]], size[rows])
     _apply(table, draft, coflow, found)
     return draft
 
@@ -105,9 +105,9 @@ def _require(table: Table, column: str, lacking: Flags) -> None:
 
 def _values(table: Table, column: str, coflow: Names, cells: Any, filled: Flags) -> Iterator[int]:
     """For each coflow with a filled cell, its first such row. All the others must agree."""
-    _require(table, "coflow", filled & (coflow.index < 0))
+    _require(table, "coflow", filled & (coflow.codes < 0))
     rows = np.flatnonzero(filled)
-    owner = coflow.index[rows]
+    owner = coflow.codes[rows]
     first = np.full(len(coflow.names), len(filled))
     np.minimum.at(first, owner, rows)
     differs = cells[rows] != cells[first[owner]]
@@ -122,12 +122,12 @@ def _values(table: Table, column: str, coflow: Names, cells: Any, filled: Flags)
 
 def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers]) -> None:
     def target(row: int) -> Coflow:
-        return draft.coflows[draft.index[coflow.names[coflow.index[row]]]]
+        return draft.coflows[draft.index[coflow.names[coflow.codes[row]]]]
 
     if "job" in table.columns:
         job = names(table, "job")
-        for row in _values(table, "job", coflow, job.index, job.index >= 0):
-            target(row).job = job.names[job.index[row]]
+        for row in _values(table, "job", coflow, job.codes, job.codes >= 0):
+            target(row).job = job.names[job.codes[row]]
     if "after" in table.columns:
         for k, (row, ids) in _predecessors(table, draft, coflow).items():
             later = draft.coflows[draft.index[coflow.names[k]]]
@@ -152,11 +152,11 @@ def _predecessors(table: Table, draft: Draft, coflow: Names) -> dict[int, tuple[
     if isinstance(cells.dtype, pl.List) and not cells.dtype.inner.is_nested():
         table.columns["after"] = cells.cast(pl.List(pl.String)).list.join("|")
     after = names(table, "after")
-    _require(table, "coflow", (after.index >= 0) & (coflow.index < 0))
-    rows = np.flatnonzero(after.index >= 0)
-    pairs = coflow.index[rows].astype(np.int64) * len(after.names) + after.index[rows]
+    _require(table, "coflow", (after.codes >= 0) & (coflow.codes < 0))
+    rows = np.flatnonzero(after.codes >= 0)
+    pairs = coflow.codes[rows].astype(np.int64) * len(after.names) + after.codes[rows]
     found: dict[int, tuple[int, list[str]]] = {}
     for row in rows[pl.Series(pairs).arg_unique().to_numpy()].tolist():
-        ids = found.setdefault(int(coflow.index[row]), (row, []))[1]
-        ids += split_after(after.names[after.index[row]], draft.index)
+        ids = found.setdefault(int(coflow.codes[row]), (row, []))[1]
+        ids += split_after(after.names[after.codes[row]], draft.index)
     return found

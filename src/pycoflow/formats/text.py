@@ -63,7 +63,7 @@ def _decode(data: bytes, source: str, encoding: str | None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if encoding is not None:
         raise InputError(
-            f"{source}, line {line}: this is not {encoding} text. Is the file cut short or damaged? "
+            f"{source}, line {line}: this is not {encoding} text. Is the file cut or damaged? "
             "Save it as UTF-8, or name its encoding with --encoding."
         )
     text = _decode(data, source, "cp1252")

@@ -22,7 +22,7 @@ class _Line(NamedTuple):
             raise InputError(f"{self.place}: the line ends before {what}. Is the trace cut short?")
         return self.words[position]
 
-    def count(self, position: int, what: str) -> int:
+    def whole(self, position: int, what: str) -> int:
         return self.integer(self.word(position, what), what)
 
     def integer(self, word: str, what: str) -> int:
@@ -84,8 +84,8 @@ def read_trace(text: str, source: str, format: str) -> Draft:
     header = None if format == "weaver" else next(lines, _Line(source, []))
     ports = coflows = None
     if header is not None:
-        ports = header.count(0, "the number of ports")
-        coflows = header.count(1, "the number of coflows")
+        ports = header.whole(0, "the number of ports")
+        coflows = header.whole(1, "the number of coflows")
         header.expect(len(header.words), 2, "fields")
         check_limit("ports", ports, header.place)
         check_limit("coflows", coflows, header.place)
@@ -158,14 +158,14 @@ def _shuffle(line: _Line, mappers: list[str], reducers: list[str]) -> _Record:
 
 
 def _benchmark(line: _Line) -> _Record:
-    mappers = line.count(2, "the number of mappers")
-    reducers = line.count(3 + mappers, "the number of reducers")
+    mappers = line.whole(2, "the number of mappers")
+    reducers = line.whole(3 + mappers, "the number of reducers")
     line.expect(len(line.words) - 4 - mappers, reducers, "reducers")
     return _shuffle(line, line.words[3 : 3 + mappers], line.words[4 + mappers :])
 
 
 def _weaver(line: _Line) -> _Record:
-    stated = line.count(2, "the number of mappers"), line.count(3, "the number of reducers")
+    stated = line.whole(2, "the number of mappers"), line.whole(3, "the number of reducers")
     left, _, right = "".join(line.words[4:]).partition("#")
     mappers, reducers = ([word for word in side.split(",") if word] for side in (left, right))
     line.expect(len(mappers), stated[0], "mappers")
@@ -174,9 +174,9 @@ def _weaver(line: _Line) -> _Record:
 
 
 def _sincronia(line: _Line) -> _Record:
-    flows = line.count(2, "the number of flows")
+    flows = line.whole(2, "the number of flows")
     # Sincronia's own traces often miscount these two, so they are not compared with the flows.
-    line.count(3, "the number of sources")
-    line.count(4, "the number of destinations")
+    line.whole(3, "the number of sources")
+    line.whole(4, "the number of destinations")
     line.expect(len(line.words) - 5, 3 * flows, "numbers for its flows")
     return _Record(line, line.words[5::3], line.words[6::3], line.words[7::3])

@@ -53,9 +53,15 @@ def read_wfformat(document: Any, source: str) -> Draft:
         for file in _ids(fields, "inputFiles", place, files):
             writers = [writer for writer in producers.get(file, ()) if writer != task]
             # Of several tasks that write one file, only a parent is known to come first.
-            for writer in ([w for w in writers if w in parents] or writers * (len(writers) == 1))[:1]:
+            for writer in ([w for w in writers if w in parents] or writers * (len(writers) == 1))[
+                :1
+            ]:
                 parents[writer] = None
-                size = amount(take(files[file][0], "sizeInBytes", files[file][1]), "sizeInBytes", files[file][1])
+                size = amount(
+                    take(files[file][0], "sizeInBytes", files[file][1]),
+                    "sizeInBytes",
+                    files[file][1],
+                )
                 if machine[writer] != machine[task]:
                     step.flows.append((machine[writer], machine[task], size))
         step.parents = list(parents)

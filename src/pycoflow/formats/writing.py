@@ -42,7 +42,9 @@ def write(instance: Instance, path: AnyPath) -> None:
         try:
             writer(instance, temporary)
         except _Unfit as reason:
-            raise InputError(f"{printable(os.fspath(path))}: {reason}. Write .json instead.") from None
+            raise InputError(
+                f"{printable(os.fspath(path))}: {reason}. Write .json instead."
+            ) from None
         if codec:
             _compress(temporary, codec)
 
@@ -94,8 +96,8 @@ def _flows_by_coflow(instance: Instance) -> Iterator[Ints]:
 
 
 def _write_json(instance: Instance, path: Path) -> None:
-    top = {"format": FORMAT, "size_unit": instance.size_unit, "time_unit": instance.time_unit}
-    top |= {"rate": instance.rate}
+    units = {"size_unit": instance.size_unit, "time_unit": instance.time_unit}
+    top = {"format": FORMAT, **units, "rate": instance.rate}
     ports, jobs = np.array(instance.port_names, object), {}
     with path.open("w", encoding="utf-8") as file:
         file.write(json.dumps({key: value for key, value in top.items() if value})[:-1])
@@ -106,7 +108,9 @@ def _write_json(instance: Instance, path: Path) -> None:
                 jobs[fields["job"]] = fields.pop("job_weight", 1)
             src, dst = ports[instance.flow_src[flows]], ports[instance.flow_dst[flows]]
             fields["flows"] = list(zip(src, dst, instance.flow_size[flows].tolist(), strict=True))
-            file.write(f"{',' if k else ''}\n  {json.dumps({'id': instance.coflow_ids[k], **fields})}")
+            file.write(
+                f"{',' if k else ''}\n  {json.dumps({'id': instance.coflow_ids[k], **fields})}"
+            )
         listed = [{"id": job, "weight": weight} for job, weight in jobs.items()]
         file.write(f'],\n "jobs": {json.dumps(listed)}}}\n')
 
@@ -178,7 +182,9 @@ def _write_sincronia(instance: Instance, path: Path) -> None:
         for k, flows in enumerate(_flows_by_coflow(instance)):
             src, dst = instance.flow_src[flows].tolist(), instance.flow_dst[flows].tolist()
             numbers = [instance.release[k].item(), len(flows), len(set(src)), len(set(dst))]
-            numbers += [n for flow in zip(src, dst, size[flows].tolist(), strict=True) for n in flow]
+            numbers += [
+                n for flow in zip(src, dst, size[flows].tolist(), strict=True) for n in flow
+            ]
             words = (repr(number).removesuffix(".0") for number in numbers)
             file.write(f"{instance.coflow_ids[k]} {' '.join(words)}\n")
 

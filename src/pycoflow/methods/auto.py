@@ -30,7 +30,8 @@ from pycoflow.model.demand import Demand, longest_first
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, OutOfTime
 
-A, B = TypeVar("A"), TypeVar("B")
+A = TypeVar("A")
+B = TypeVar("B")
 
 # The default effort, in the rough seconds of `Effort`.
 _ORDERING, _POLISHING = 0.8, 1.5
@@ -105,7 +106,10 @@ class Search:
                 break
             value = self.problem.value(run.verdict._completion)
             if run.schedule is not None and (best is None or value < best[0]):
-                best, self._closed_online = (value, run), self.problem.gap(value, self.proof.bound) == 0
+                best, self._closed_online = (
+                    (value, run),
+                    self.problem.gap(value, self.proof.bound) == 0,
+                )
         return best
 
     def _over(self) -> bool:
@@ -141,9 +145,14 @@ class Search:
                 break
             orders.append(order := named_order(name, problem, given))
             if self._price < 5 * _CHEAP:
-                self._keep([self._place(fixed_plan(order, least_loaded(problem, given, order)), given)])
+                self._keep(
+                    [self._place(fixed_plan(order, least_loaded(problem, given, order)), given)]
+                )
         rated = sorted(map(self.orders.rate, orders), key=lambda ordering: ordering.value)
-        return [rated[0], next((other for other in rated if other.value > rated[0].value), rated[0])]
+        return [
+            rated[0],
+            next((other for other in rated if other.value > rated[0].value), rated[0]),
+        ]
 
     def _reorder(self, chains: list[Ordering]) -> list[Ordering]:
         reserve = min(1.0, 2.5 * self._price / max(self.clock.left(), 1e-9))
@@ -184,7 +193,9 @@ class Search:
         count, model = len(current.plan.order), self.orders.model
         while idle < 20 + 10 * count and effort.allows(self._price) and not self._over():
             if turn % 25 == 0:
-                expected = self.orders.rate(current.plan.order, np.maximum(current.plan.coflow_core, 0))
+                expected = self.orders.rate(
+                    current.plan.order, np.maximum(current.plan.coflow_core, 0)
+                )
                 loss = np.maximum(current.placement.completion - expected.done, 0)
                 odds = np.cumsum(loss + (model.floor - model.ready))
             picks = np.searchsorted(odds, self._random.random(2) * odds[-1])
@@ -210,7 +221,9 @@ class Search:
                 plan = plan._replace(coflow_core=_with(plan.coflow_core, k, other))
             else:
                 flow_core = plan.flow_core.copy()
-                flow_core[random.integers(start[k], start[k + 1], 2)] = random.integers(cores, size=2)
+                flow_core[random.integers(start[k], start[k + 1], 2)] = random.integers(
+                    cores, size=2
+                )
                 plan = plan._replace(flow_core=flow_core)
             if random.random() < 0.7:
                 return plan

@@ -47,7 +47,9 @@ def _for_coflows(loads: Loads, order: Ints, ports: int, cores: int) -> Ids:
             tried[core, 0], tried[core, 1] = peak[core, 0], peak[core, 1]
             for e in range(loads.start[k], loads.start[k + 1]):
                 side = 2 * loads.port[e] // ports
-                tried[core, side] = max(tried[core, side], load[loads.port[e], core] + loads.load[e])
+                tried[core, side] = max(
+                    tried[core, side], load[loads.port[e], core] + loads.load[e]
+                )
             if tried[core, 0] + tried[core, 1] < tried[best, 0] + tried[best, 1]:
                 best = core
         for e in range(loads.start[k], loads.start[k + 1]):

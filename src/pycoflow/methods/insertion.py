@@ -70,8 +70,12 @@ def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eag
         local[members] = -1
         size = len(members)
         prices = _Prices(
-            np.empty(size), np.empty((model.cores, size)), np.empty((model.cores, size + 1)),
-            np.full(model.ports, -1), np.empty(size), np.empty(size, np.int64),
+            np.empty(size),
+            np.empty((model.cores, size)),
+            np.empty((model.cores, size + 1)),
+            np.full(model.ports, -1),
+            np.empty(size),
+            np.empty(size, np.int64),
         )
         turns = np.argsort(window.ready - window.floor, kind="stable")
         work += _improve(window, busy, prices, turns, eager)
@@ -86,16 +90,27 @@ def _window(model: Model, members: Ints, weight: Floats, core: Ints, local: Ints
     later = owners(offsets(np.diff(model.pred_start)[members]))
     port = model.port[entries]
     return _Window(
-        start, owners(start), port, model.time[entries], np.zeros(len(entries)),
-        model.ready[members], model.floor[members], weight, core, np.arange(size), np.arange(size),
-        *group(port, model.ports), earlier[earlier >= 0], later[earlier >= 0],
+        start,
+        owners(start),
+        port,
+        model.time[entries],
+        np.zeros(len(entries)),
+        model.ready[members],
+        model.floor[members],
+        weight,
+        core,
+        np.arange(size),
+        np.arange(size),
+        *group(port, model.ports),
+        earlier[earlier >= 0],
+        later[earlier >= 0],
     )
 
 
 @inline
 def _load(busy: Busy, lane: int, since: float) -> int:
     """Copy a lane's earlier periods that end from `since` on to the work room."""
-    low = high = busy.start[lane] + busy.count[lane]
+    low = high = busy.start[lane] + busy.used[lane]
     while low > busy.start[lane] and busy.periods[low - 1, 1] >= since:
         low -= 1
     for p in range(low, high):
@@ -199,7 +214,10 @@ def _move(w: _Window, busy: Busy, k: int, before: int, core: int, since: float) 
         port = w.port[own]
         for slot in range(w.port_start[port] + 1, w.port_start[port + 1]):
             e, at = w.by_port[slot], slot
-            while at > w.port_start[port] and w.position[w.owner[w.by_port[at - 1]]] > w.position[w.owner[e]]:
+            while (
+                at > w.port_start[port]
+                and w.position[w.owner[w.by_port[at - 1]]] > w.position[w.owner[e]]
+            ):
                 w.by_port[at] = w.by_port[at - 1]
                 at -= 1
             w.by_port[at] = e
@@ -236,5 +254,5 @@ def _improve(w: _Window, busy: Busy, prices: _Prices, turns: Ints, eager: bool) 
         for e in range(w.start[j], w.start[j + 1]):
             lane = w.core[j] * ports + w.port[e]
             periods = busy.periods[busy.start[lane] :]
-            busy.count[lane] = add_work(periods, busy.count[lane], w.ready[j], w.time[e])[1]
+            busy.used[lane] = add_work(periods, busy.used[lane], w.ready[j], w.time[e])[1]
     return work

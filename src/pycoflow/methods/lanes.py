@@ -33,7 +33,7 @@ class Busy(NamedTuple):
     """Each lane's busy periods, in order of time."""
 
     start: Ints
-    count: Ints
+    used: Ints
     periods: Floats
     work: Floats
     """Room for one lane."""
@@ -45,7 +45,9 @@ def model_of(problem: Problem, demand: Demand) -> Model:
     ready = heads(graph, own)
     speed, cores = (problem.cores, 1) if problem.splits else (1, problem.cores)
     time, floor = loads.load / speed, ready + own
-    return Model(loads.start, loads.port, time, ready, floor, graph.start, graph.pred, demand.ports, cores)
+    return Model(
+        loads.start, loads.port, time, ready, floor, graph.start, graph.pred, demand.ports, cores
+    )
 
 
 def idle_lanes(model: Model) -> Busy:
@@ -70,7 +72,9 @@ def locate(periods: Floats, count: int, ready: float) -> int:
 
 
 @inline
-def finish_of(periods: Floats, first: int, count: int, ready: float, time: float) -> tuple[float, int]:
+def finish_of(
+    periods: Floats, first: int, count: int, ready: float, time: float
+) -> tuple[float, int]:
     """When work at the lowest priority ends, and the first period after that."""
     end = ready + time
     while first < count and periods[first, 0] < end:
@@ -113,7 +117,7 @@ def _soonest_core(model: Model, busy: Busy, k: int, ready: float) -> int:
         done = 0.0
         for e in range(model.start[k], model.start[k + 1]):
             lane = core * model.ports + model.port[e]
-            periods, count = busy.periods[busy.start[lane] :], busy.count[lane]
+            periods, count = busy.periods[busy.start[lane] :], busy.used[lane]
             first = locate(periods, count, ready)
             done = max(done, finish_of(periods, first, count, ready, model.time[e])[0])
         if done < soonest:
@@ -123,8 +127,8 @@ def _soonest_core(model: Model, busy: Busy, k: int, ready: float) -> int:
 
 @hot
 def _serve(model: Model, graph: Graph, order: Ints, core: Ints, busy: Busy, times: Floats) -> None:
-    for lane in range(len(busy.count)):
-        busy.count[lane] = 0
+    for lane in range(len(busy.used)):
+        busy.used[lane] = 0
     for k in order:
         ready = graph.release[k]
         for arc in range(graph.start[k], graph.start[k + 1]):
@@ -135,7 +139,7 @@ def _serve(model: Model, graph: Graph, order: Ints, core: Ints, busy: Busy, time
         for e in range(model.start[k], model.start[k + 1]):
             lane = core[k] * model.ports + model.port[e]
             periods = busy.periods[busy.start[lane] :]
-            end, busy.count[lane] = add_work(periods, busy.count[lane], ready, model.time[e])
+            end, busy.used[lane] = add_work(periods, busy.used[lane], ready, model.time[e])
             done = max(done, end)
         times[0, k], times[1, k] = ready, done
 

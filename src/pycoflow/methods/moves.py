@@ -30,7 +30,9 @@ def shift(graph: Graph, job: Ints, order: Ints, draw: Floats, out: Ints) -> int:
     count = len(order)
     here = int(draw[0] * count)
     k, distance, earlier = order[here], int(count ** abs(2 * draw[1] - 1)), draw[1] < 0.5
-    low, high = (max(here - distance, 0), here + 1) if earlier else (here, min(here + distance + 1, count))
+    low, high = (
+        (max(here - distance, 0), here + 1) if earlier else (here, min(here + distance + 1, count))
+    )
     moves = np.zeros(count, np.bool_)
     moves[k] = True
     if draw[2] < 0.3:

@@ -29,6 +29,7 @@ class Ordering(NamedTuple):
 class OrderSearch:
     def __init__(self, problem: Problem, graph: Graph, model: Model) -> None:
         self.problem, self.graph, self.model = problem, graph, model
+        self._per_entry = 4e-8 if graph.release.any() else 1.5e-8
 
     def rate(self, order: Ints, core: Ints | None = None) -> Ordering:
         """With no `core`, each coflow takes the one where it ends soonest."""
@@ -42,19 +43,21 @@ class OrderSearch:
         best = self._insert(best, effort, random, not entangled)
         return self._descend(best, effort, random) if entangled else best
 
-    def _insert(self, best: Ordering, effort: Effort, random: np.random.Generator, kick: bool) -> Ordering:
+    def _insert(
+        self, best: Ordering, effort: Effort, random: np.random.Generator, kick: bool
+    ) -> Ordering:
         """Sweep until it stops paying. To `kick` is then to sweep once with noisy weights."""
         current, turn, failures, price = best, 0, 0, 0.0
         noise = 0.4 if self.model.cores > 1 else 0.15
-        stalled = False
-        while failures < (12 if kick else 1) and effort.allows(price, essential=turn < 3):
+        stalled, patience = False, (30 if effort.timed else 3 * self.model.cores) if kick else 1
+        while failures < patience and effort.allows(price, essential=turn < 3):
             kicked = stalled and kick
             current = best if kicked else current
             weight = self._weights(current)
             if kicked:
                 weight = weight * random.lognormal(0, noise, len(weight))
             swept, work = self._sweep(current, weight, int(random.integers(1 << 30)), turn % 3 == 1)
-            effort.charge(price := 1.5e-8 * work + 5e-4)
+            effort.charge(price := self._per_entry * work + 5e-4)
             gain = current.value - swept.value
             stalled = not kicked and gain <= 2e-4 * (current.value - self.problem.base)
             if swept.value < best.value:
@@ -70,13 +73,19 @@ class OrderSearch:
         last = problem.group_times(current.done)[problem.group]
         nearness = (current.done / np.maximum(last, 1e-300)) ** 4 + 1e-9
         total = sum_by(problem.group, nearness, len(problem.group_weight))
-        weights: Floats = (problem.group_weight / np.maximum(total, 1e-300))[problem.group] * nearness
+        weights: Floats = (problem.group_weight / np.maximum(total, 1e-300))[
+            problem.group
+        ] * nearness
         return weights
 
-    def _sweep(self, start: Ordering, weight: Floats, shift: int, eager: bool) -> tuple[Ordering, int]:
+    def _sweep(
+        self, start: Ordering, weight: Floats, shift: int, eager: bool
+    ) -> tuple[Ordering, int]:
         floor = start.ready + (self.model.floor - self.model.ready)
         order, core = start.order.copy(), start.core.copy()
-        work = sweep(self.model._replace(ready=start.ready, floor=floor), weight, order, core, shift, eager)
+        work = sweep(
+            self.model._replace(ready=start.ready, floor=floor), weight, order, core, shift, eager
+        )
         swept = self.rate(order, core)
         # Earliest completion first delays nobody, and lets the next sweep find other moves.
         again = self.rate(topological(self.graph, swept.done, ranks(order)), core)
@@ -85,8 +94,10 @@ class OrderSearch:
     def _descend(self, best: Ordering, effort: Effort, random: np.random.Generator) -> Ordering:
         problem, model, count = self.problem, self.model, len(best.order)
         goal = Objective(problem.group, problem.group_weight, problem.instance.job.copy())
-        per_entry = 5e-8 if self.graph.release.any() else 1.5e-8
-        price = per_entry * (len(model.port) + len(model.pred) + 3 * count) + 1e-9 * model.ports * model.cores
+        price = (
+            self._per_entry * (len(model.port) + len(model.pred) + 3 * count)
+            + 1e-9 * model.ports * model.cores
+        )
         tries, busy, idle = int(min(max(0.04 / price, 4), 20 * count)), idle_lanes(model), 0
         while idle < 60 * count and effort.allows(tries * price):
             order, core = best.order.copy(), best.core.copy()

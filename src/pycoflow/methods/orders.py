@@ -57,7 +57,9 @@ def named_order(name: str, problem: Problem, demand: Demand) -> Ints:
         return _critical_path(problem, demand, own)
     weight = problem.group_weight if problem.objective == "completion" else np.ones(len(own))
     width = np.diff(demand.flows.start).astype(np.float64)
-    coflows = Units(demand.loads, demand.ports, weight, heads(demand.graph, own), demand.longest, width)
+    coflows = Units(
+        demand.loads, demand.ports, weight, heads(demand.graph, own), demand.longest, width
+    )
     keys = [_RULES[name](coflows)]
     if problem.objective == "job-completion":
         job, count = problem.group, len(problem.group_weight)
@@ -110,7 +112,9 @@ def bssi(loads: Loads, ports: int, weight: Floats) -> Ints:
     start, entries = group(loads.port, ports)
     total = sum_by(loads.port, loads.load, ports)
     owner = owners(loads.start)
-    last_first = _bssi_backwards(loads, start, owner[entries], loads.load[entries], total, weight.copy())
+    last_first = _bssi_backwards(
+        loads, start, owner[entries], loads.load[entries], total, weight.copy()
+    )
     return np.concatenate([np.flatnonzero(np.diff(loads.start) == 0), last_first[::-1]])
 
 

@@ -1,4 +1,4 @@
-"""The paper's order, and the factors that it proves with `cores.least_loaded` and list scheduling."""
+"""The paper's order, and the factors that it proves for its algorithms."""
 
 from __future__ import annotations
 

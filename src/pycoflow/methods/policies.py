@@ -56,7 +56,11 @@ class _Collector:
 
 
 def run_policy(
-    policy: str | Aalo | Policy, problem: Problem, demand: Demand, interval: float | None, clock: Clock
+    policy: str | Aalo | Policy,
+    problem: Problem,
+    demand: Demand,
+    interval: float | None,
+    clock: Clock,
 ) -> Simulated:
     sink, no_queues = _Collector(problem), np.empty(0)
     network: Network
@@ -80,7 +84,9 @@ def _queue_limits(aalo: Aalo, problem: Problem) -> Floats:
     queues = whole_number("Aalo's number of queues", aalo.queues, 1)
     first, factor = amount(aalo.first_mb, "first_mb", "Aalo"), amount(aalo.factor, "factor", "Aalo")
     if first == 0 or factor <= 1 or queues > 1000:
-        raise InputError("Aalo needs a first queue above 0, a factor above 1 and at most 1000 queues.")
+        raise InputError(
+            "Aalo needs a first queue above 0, a factor above 1 and at most 1000 queues."
+        )
     size = first * 1e6 / SIZE_UNITS[problem.instance.size_unit or "MB"]
     with np.errstate(over="ignore"):
         return size / problem.instance.rate * factor ** np.arange(queues - 1.0)

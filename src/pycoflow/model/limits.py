@@ -13,6 +13,7 @@ LIMITS = {
     "ports × cores": 8_000_000,
     "rows": 100_000_000,
     "columns": 1000,
+    "runs": 1_000_000,
     "levels of nesting": 200,
     "bytes in a line": 256 << 20,
     "bytes once decompressed": 2 << 30,

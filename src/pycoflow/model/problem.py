@@ -38,7 +38,9 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
-            raise InputError(f"expected an instance, not {quote(self.instance)}. Use pycoflow.read.")
+            raise InputError(
+                f"expected an instance, not {quote(self.instance)}. Use pycoflow.read."
+            )
         object.__setattr__(self, "cores", whole_number("cores", self.cores, 1))
         check_limit("cores", self.cores, "the fabric")
         check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")

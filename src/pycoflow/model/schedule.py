@@ -28,7 +28,12 @@ class Schedule:
         return len(self.flow)
 
     def copy(self) -> Schedule:
-        flow, core, start, end = self.flow.copy(), self.core.copy(), self.start.copy(), self.end.copy()
+        flow, core, start, end = (
+            self.flow.copy(),
+            self.core.copy(),
+            self.start.copy(),
+            self.end.copy(),
+        )
         return Schedule(flow, core, start, end, self.share.copy(), self.origin)
 
     @staticmethod

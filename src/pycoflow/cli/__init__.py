@@ -1,0 +1,64 @@
+"""The command: argument parsing and printing only. Nothing heavy loads before it is needed."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import pycoflow
+from pycoflow.cli import experiments, instances, schedules
+from pycoflow.cli.terminal import messages, say
+from pycoflow.errors import InputError, ScheduleError
+
+app = typer.Typer(
+    help="Checked coflow schedules with proven lower bounds, on parallel network cores.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    *(schedules.solve, schedules.verify, schedules.compare),
+    *(instances.info, instances.convert, experiments.generate, experiments.sweep),
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pycoflow {pycoflow.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Only the version is asked for before a command."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with messages():
+            try:
+                app(prog_name="pycoflow")
+            finally:
+                sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except MemoryError:
+        say("error: there is not enough memory for this input.")
+        sys.exit(2)
+    except (InputError, ScheduleError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(1 if isinstance(error, ScheduleError) else 2)

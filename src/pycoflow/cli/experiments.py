@@ -1,0 +1,124 @@
+"""The commands that make workloads and run them by the hundred."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pycoflow
+from pycoflow.cli import options as o
+from pycoflow.cli.terminal import say, showing
+from pycoflow.errors import InputError
+
+_JOB_SETTINGS = ("seed", "shape", "depth", "width", "max_weight", "delay")
+
+
+def _traffic(flag: str, metavar: str, help: str) -> Any:
+    return o.option(flag, metavar, help, "Traffic")
+
+
+def _jobs(flag: str, metavar: str, help: str) -> Any:
+    return o.option(flag, metavar, help, "Jobs")
+
+
+def generate(
+    context: typer.Context,
+    output: Annotated[
+        str, typer.Argument(metavar="OUTPUT", help="Ends in .json, .csv, .tsv, .parquet or .txt.")
+    ],
+    seed: o.Seed = 0,
+    count: Annotated[int | None, _traffic("--count", "N", "Coflows; 100.")] = None,
+    ports: Annotated[int | None, _traffic("--ports", "N", "Ports; 50.")] = None,
+    load: Annotated[
+        float | None, _traffic("--load", "X", "One core's load; 0.7. With 0, all arrive at once.")
+    ] = None,
+    mix: Annotated[
+        str | None,
+        _traffic("--mix", "SN,LN,SW,LW", "Shares of short or long, narrow or wide; 52,16,15,17."),
+    ] = None,
+    resample: Annotated[
+        str | None, _traffic("--resample", "TRACE", "Draw the coflows from this input.")
+    ] = None,
+    pattern: Annotated[
+        str | None, _traffic("--pattern", "NAME", "shuffle, all-to-all or ring-all-reduce.")
+    ] = None,
+    workers: Annotated[
+        int | None, _traffic("--workers", "N", "The ports of one collective; 8.")
+    ] = None,
+    rate: Annotated[str | None, _traffic("--rate", "R", "The port rate; 1Gbps.")] = None,
+    shape: Annotated[
+        str | None, _jobs("--shape", "NAME", "chain, tree, fork-join or layers.")
+    ] = None,
+    depth: Annotated[int | None, _jobs("--depth", "MU", "Coflows on a job's longest path.")] = None,
+    width: Annotated[
+        int | None, _jobs("--width", "N", "Coflows side by side in a job, at most; 4.")
+    ] = None,
+    max_weight: Annotated[
+        int | None, _jobs("--max-weight", "W", "Weights are from 1 to this; 1.")
+    ] = None,
+    delay: Annotated[
+        float | None, _jobs("--delay", "MS", "The mean compute time between stages; 0.")
+    ] = None,
+    over: Annotated[
+        str | None,
+        _jobs(
+            "--over", "TRACE", "Write only a coflow table (.csv), of random jobs over this input."
+        ),
+    ] = None,
+) -> None:
+    """Write a seeded random workload."""
+    from pycoflow.formats.output import replacing, write_csv
+    from pycoflow.formats.writing import writer_for
+
+    given = {
+        k: v for k, v in context.params.items() if v is not None and k not in ("output", "over")
+    }
+    with showing("generating"):
+        if over is None:
+            writer_for(output)
+            if mix is not None:
+                given["mix"] = o.listed(mix, float, "--mix")
+            if resample is not None:
+                given["resample"] = pycoflow.read(resample)
+            pycoflow.write(pycoflow.generate(**given), output)
+            return
+        if unused := [key for key in given if key not in _JOB_SETTINGS]:
+            raise InputError(
+                f"--over keeps the trace's traffic, so --{unused[0]} has no effect. Drop it."
+            )
+        if Path(output).suffix.lower() != ".csv":
+            raise InputError("--over writes a coflow table, so the output's name must end in .csv.")
+        table = pycoflow.generate_jobs(pycoflow.read(over), **given)
+        with replacing(output) as path:
+            write_csv(table, path)
+
+
+def sweep(
+    plan: Annotated[
+        str, typer.Argument(metavar="PLAN.toml", help="The inputs and settings to multiply.")
+    ],
+    out: Annotated[str, o.option("--out", "DIR", "Where runs are stored. Running again resumes.")],
+    scheduler: Annotated[
+        str | None, o.option("--scheduler", "ADDRESS", "Your own Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, o.option("--workers", "N", "Local worker processes. 0 runs without Dask.")
+    ] = None,
+) -> None:
+    """Run every combination of a plan, on Dask."""
+    from pycoflow.report.wording import counted
+
+    try:
+        with showing("starting") as progress:
+            runs = pycoflow.sweep(
+                plan, out, scheduler=scheduler, workers=workers, progress=progress
+            )
+    except KeyboardInterrupt:
+        say("note: interrupted. Finished runs are stored: run the sweep again to resume.")
+        raise typer.Exit(130) from None
+    errors = runs["error"].drop_nulls()
+    if len(errors):
+        say(f"warning: {counted(len(errors), 'run')} failed, the first with: {errors[0]}")
+    print(f"{counted(len(runs), 'run')}, {len(errors):,} failed. The results are in {out}")

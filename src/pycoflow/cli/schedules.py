@@ -1,0 +1,193 @@
+"""The commands that make and check schedules."""
+
+from __future__ import annotations
+
+import time
+from typing import Annotated
+
+import typer
+
+import pycoflow
+from pycoflow.cli import options as o
+from pycoflow.cli.terminal import say, showing
+from pycoflow.errors import InputError, check_choice, printable
+from pycoflow.methods.names import COMPARED, METHODS
+
+
+def solve(
+    context: typer.Context,
+    inputs: o.Inputs,
+    method: Annotated[str, o.option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "auto",
+    order: Annotated[
+        str | None, o.option("--order", "FILE", "Your own order: one coflow id a line.")
+    ] = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    json: o.Json = False,
+    out: o.Out = None,
+    trace: Annotated[
+        str | None, o.option("--trace", "FILE", "Write Chrome trace events, for Perfetto.")
+    ] = None,
+    interval: o.Interval = None,
+    aalo: o.Queues = None,
+    quick_bound: Annotated[
+        bool, o.option("--quick-bound", None, "Prove only the bounds that need no solver.")
+    ] = False,
+    threads: o.Threads = None,
+    cores: o.Cores = 1,
+    mode: o.Mode = "divisible",
+    objective: o.Objective = "completion",
+    coflows: o.Coflows = None,
+    zero_release: o.ZeroRelease = False,
+    rate: o.Rate = None,
+    format: o.Format = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Schedule an instance, check the schedule, and prove a lower bound."""
+    from pycoflow.formats.output import json_text, prepare_folder
+
+    check_choice("method", method, METHODS)
+    with showing("reading") as progress:
+        began = time.perf_counter()
+        instance = o.load(context)
+        reading = time.perf_counter() - began
+        if out is not None:
+            prepare_folder(out)
+        result = pycoflow.solve(
+            instance,
+            cores=cores,
+            mode=mode,
+            objective=objective,
+            method=o.method_of(method, aalo),
+            order=order,
+            time_limit=_left(time_limit, reading),
+            seed=seed,
+            interval=interval,
+            quick_bound=quick_bound,
+            threads=threads,
+            progress=progress,
+        )
+    result.seconds.update(read=reading, total=result.seconds.pop("total") + reading)
+    if result.interrupted:
+        say("note: interrupted; this is the best checked schedule so far")
+    try:
+        with showing("writing"):
+            if out is not None:
+                result.save(out)
+            if trace is not None:
+                result.write_trace(trace)
+    finally:  # A full disk should not cost the answer too.
+        print(json_text(result.to_dict()).rstrip() if json else result.summary())
+
+
+def _left(limit: float | None, spent: float) -> float | None:
+    return limit if limit is None or not limit > 0 else max(limit - spent, 0.0)
+
+
+def verify(
+    context: typer.Context,
+    inputs: o.Inputs,
+    segments: Annotated[
+        str, typer.Argument(metavar="SEGMENTS", help="A table with the columns of segments.csv.")
+    ],
+    json: o.Json = False,
+    tolerance: Annotated[
+        float, o.option("--tolerance", "X", "The relative error allowed in sizes and rates.")
+    ] = 1e-6,
+    cores: o.Cores = 1,
+    mode: o.Mode = "divisible",
+    objective: o.Objective = "completion",
+    coflows: o.Coflows = None,
+    zero_release: o.ZeroRelease = False,
+    rate: o.Rate = None,
+    format: o.Format = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Check anyone's schedule. The exit status is 1 if it breaks a rule."""
+    from pycoflow.formats.output import json_text
+    from pycoflow.model.units import format_number
+    from pycoflow.report.wording import OBJECTIVE_NAMES
+
+    with showing("checking"):
+        instance = o.load(context)
+        verdict = pycoflow.verify(
+            instance, segments, cores=cores, mode=mode, objective=objective, tolerance=tolerance
+        )
+    if json:
+        found = {
+            "value": verdict.value if verdict.ok else None,
+            "violations": [v._asdict() for v in verdict.violations],
+        }
+        print(json_text({"format": 1, "verified": verdict.ok, **found}), end="")
+    elif verdict.ok:
+        value = format_number(verdict.value, instance.time_unit)
+        print(f"The schedule is valid. Its {OBJECTIVE_NAMES[objective]} is {value}.")
+    else:
+        print("The schedule is not valid. The first violations of each kind:")
+        for kind, message in verdict.violations:
+            print(f"  {kind}: {printable(message)}")
+    if not verdict.ok:
+        raise typer.Exit(1)
+
+
+def compare(
+    context: typer.Context,
+    inputs: o.Inputs,
+    methods: Annotated[
+        str, o.option("--methods", "A,B,...", "The methods of solve, or all.")
+    ] = ",".join(COMPARED),
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    json: o.Json = False,
+    out: o.Out = None,
+    short: Annotated[
+        float, o.option("--short", "MB", "A coflow is short if its longest flow is under this.")
+    ] = 5.0,
+    narrow: Annotated[
+        int, o.option("--narrow", "FLOWS", "A coflow is narrow with at most so many.")
+    ] = 50,
+    interval: o.Interval = None,
+    aalo: o.Queues = None,
+    threads: o.Threads = None,
+    cores: Annotated[
+        str, o.option("--cores", "M,M,...", "The numbers of cores, such as 1,2,4,8.", "Instance")
+    ] = "1",
+    mode: o.Mode = "divisible",
+    objective: o.Objective = "completion",
+    coflows: o.Coflows = None,
+    zero_release: o.ZeroRelease = False,
+    rate: o.Rate = None,
+    format: o.Format = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Run several methods on one instance, against one bound."""
+    from pycoflow.formats.output import json_text, prepare_folder
+
+    names = METHODS if methods == "all" else dict.fromkeys(o.listed(methods, str, "--methods"))
+    with showing("reading") as progress:
+        instance = o.load(context)
+        if out is not None:
+            prepare_folder(out)
+        comparison = pycoflow.compare(
+            instance,
+            [o.method_of(name, aalo) for name in names],
+            cores=o.listed(cores, int, "--cores"),
+            mode=mode,
+            objective=objective,
+            time_limit=time_limit,
+            seed=seed,
+            interval=interval,
+            short_mb=short,
+            narrow=narrow,
+            threads=threads,
+            progress=progress,
+        )
+    for failure in comparison.failures if json else ():
+        say(f"warning: {failure.method} failed: {failure.error}")
+    try:
+        if out is not None:
+            comparison.save(out)
+    finally:
+        print(json_text(comparison.to_dicts()).rstrip() if json else comparison.summary())
+    if not comparison.results:
+        raise InputError(f"no method finished: {comparison.failures[0].error}")

@@ -1,0 +1,144 @@
+"""A sweep's plan: a TOML file, checked whole before anything runs."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import tomllib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pycoflow.errors import InputError, check_choice, quote, suggest
+from pycoflow.experiments.settings import Workload
+from pycoflow.formats.source import AnyPath, Source
+from pycoflow.formats.text import decode
+from pycoflow.methods.names import METHODS
+from pycoflow.model.draft import amount
+from pycoflow.model.limits import check_limit
+from pycoflow.model.problem import MODES, OBJECTIVES, whole_number
+
+_AXES: dict[str, Any] = {
+    "seeds": 0,
+    "cores": 1,
+    "modes": "divisible",
+    "objectives": "completion",
+    "methods": "auto",
+}
+_FILE_KEYS = {"path": str, "coflows": str, "format": str, "encoding": str, "zero_release": bool}
+GENERATOR_KEYS = (*(field.name for field in dataclasses.fields(Workload)), "resample")
+
+
+class Input(NamedTuple):
+    name: str
+    settings: dict[str, Any]
+    """The arguments of `read` with the path, or of `generate`. Paths are as the plan has them."""
+    generated: bool
+
+
+class Plan(NamedTuple):
+    folder: Path
+    """What paths are relative to."""
+    inputs: list[Input]
+    seeds: list[int]
+    cores: list[int]
+    modes: list[str]
+    objectives: list[str]
+    methods: list[str]
+    time_limit: float | None
+    interval: float | None
+
+
+def read_plan(path: AnyPath) -> Plan:
+    source = Source(path)
+    text = decode(source.read(), source.name)
+    try:
+        return _plan(tomllib.loads(text), source.path.parent)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{source.name}: {str(error).rstrip('.?')}{'?' if str(error).endswith('?') else '.'}"
+        ) from None
+
+
+def _plan(top: dict[str, Any], folder: Path) -> Plan:
+    _known(top, (*_AXES, "inputs", "time_limit", "interval"), "the plan")
+    axes = {key: _values(top.get(key, default), key) for key, default in _AXES.items()}
+    for seed in axes["seeds"]:
+        whole_number("each of seeds", seed, 0)
+    for cores in axes["cores"]:
+        check_limit("cores", whole_number("each of cores", cores, 1), "cores")
+    for key, known in (("modes", MODES), ("objectives", OBJECTIVES), ("methods", METHODS)):
+        for value in axes[key]:
+            check_choice(key[:-1], value, known)
+    limit, interval = (
+        amount(top[k], k, "the plan") if k in top else None for k in ("time_limit", "interval")
+    )
+    if "inputs" not in top:
+        raise InputError('the plan has no inputs. Add [[inputs]] with a "path" or with "generate".')
+    inputs: list[Input] = []
+    names: set[str] = set()
+    for number, entry in enumerate(_values(top["inputs"], "inputs"), 1):
+        variants = list(_inputs({"path": entry} if isinstance(entry, str) else entry, number))
+        if variants[0].name in names:
+            raise InputError(
+                f'input {number}: the name {quote(variants[0].name)} is taken. Set its "name".'
+            )
+        names.add(variants[0].name)
+        inputs += variants
+    check_limit("runs", len(inputs) * math.prod(map(len, axes.values())), "the plan")
+    return Plan(folder, inputs, time_limit=limit, interval=interval, **axes)
+
+
+def _known(table: Any, keys: Collection[str], place: str) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"{place} must be a table, not {quote(table)}.")
+    for key in table:
+        if key not in keys:
+            raise InputError(
+                f"{place} has the unknown key {quote(key)}.{suggest(key, keys)} "
+                f"It can have: {', '.join(keys)}."
+            )
+
+
+def _values(value: Any, key: str) -> list[Any]:
+    values = value if isinstance(value, list) else [value]
+    if not values or len(set(map(repr, values))) < len(values):
+        raise InputError(f"{key} must list at least one value, and none twice.")
+    return values
+
+
+def _inputs(entry: Any, number: int) -> Iterator[Input]:
+    place = f"input {number}"
+    if not isinstance(entry, dict) or "generate" not in entry:
+        _known(entry, ("name", *_FILE_KEYS, "rate", "generate"), place)
+        if "path" not in entry:
+            raise InputError(f'{place} needs a "path" or "generate".')
+        for key, kind in _FILE_KEYS.items():
+            if not isinstance(entry.get(key, kind()), kind):
+                raise InputError(
+                    f"{place}: {key} must be {'text' if kind is str else 'true or false'}."
+                )
+        settings = {key: value for key, value in entry.items() if key != "name"}
+        yield Input(str(entry.get("name", entry["path"])), settings, False)
+        return
+    _known(entry, ("name", "generate"), f"{place}, which is generated,")
+    table = entry["generate"]
+    _known(table, GENERATOR_KEYS, f"{place}, generate")
+    # A mix is itself a list, so only a list of lists varies it.
+    one_mix = isinstance(mix := table.get("mix"), list) and not any(
+        isinstance(m, list) for m in mix
+    )
+    axes = {
+        k: [v] if k == "mix" and one_mix else _values(v, f"{place}: {k}") for k, v in table.items()
+    }
+    check_limit("runs", math.prod(map(len, axes.values())), place)
+    for values in itertools.product(*axes.values()):
+        settings = dict(zip(axes, values, strict=True))
+        try:
+            Workload(**{key: value for key, value in settings.items() if key != "resample"})
+            if not isinstance(settings.get("resample", ""), str):
+                raise InputError("resample must be the path of a trace.")
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        yield Input(str(entry.get("name", f"generated-{number}")), settings, True)

@@ -1,0 +1,198 @@
+"""A sweep: every run of a plan, stored as it finishes, and gathered into one table."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pycoflow.errors import InputError, warn
+from pycoflow.experiments.cluster import Batch, Row, require_dask, run_here, run_on_dask
+from pycoflow.experiments.plan import GENERATOR_KEYS, Input, Plan, read_plan
+from pycoflow.experiments.settings import Workload
+from pycoflow.experiments.statistics import means
+from pycoflow.experiments.tasks import Fabric, fingerprint, versions
+from pycoflow.formats.output import json_text, prepare_folder, replacing, replacing_all, write_csv
+from pycoflow.formats.reading import read
+from pycoflow.formats.source import AnyPath
+from pycoflow.model.instance import Instance
+from pycoflow.model.problem import whole_number
+from pycoflow.progress import Progress
+from pycoflow.report.page import sweep_page
+from pycoflow.solver import Options
+
+_FORMAT = 1
+_MEASURED: dict[str, Any] = {
+    **dict.fromkeys(
+        ("value", "lower_bound", "gap", "lp_bound", "lp_gap", "ratio", "guarantee"), pl.Float64
+    ),
+    **dict.fromkeys(("mean_cct", "p95_cct", "mean_slowdown", "makespan"), pl.Float64),
+    **dict.fromkeys(("seconds", "bound_seconds", "total_size"), pl.Float64),
+    **dict.fromkeys(("num_ports", "coflows", "flows", "mu"), pl.Int64),
+    "verified": pl.Boolean,
+    **dict.fromkeys(("error", *versions()), pl.String),
+}
+
+
+def sweep(
+    plan: AnyPath,
+    out: AnyPath,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> pl.DataFrame:
+    """Run a plan, or the part of it that `out` does not hold yet. Returns a row for each run.
+
+    Args:
+        plan: The path of the TOML plan.
+        out: The folder for runs/, results.csv, results.parquet, summary.csv and report.html.
+        scheduler: The address of your own Dask scheduler. By default a local cluster is started,
+            so a script must make this call under `if __name__ == "__main__":`.
+        workers: The local cluster's processes, by default one for each processor. With 0 the
+            runs are made in this process, without Dask.
+        progress: Called with a short text after each run.
+
+    Raises:
+        InputError: The plan is wrong, Dask is missing, or the cluster cannot be reached. A run
+            that fails is a row with its error, and is tried again by the next sweep.
+    """
+    checked, store = read_plan(plan), Path(out, "runs")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers are for the local cluster. Drop them, or the scheduler.")
+    count = Options().thread_count() if workers is None else whole_number("workers", workers, 0)
+    if count:
+        require_dask()
+    prepare_folder(store)
+    labels, batches, rows = _expand(checked, store)
+    total = len({key for key, _ in labels})
+    if batches:
+        # The paper's LP is always solved, so that no row depends on which methods stand beside it.
+        bounding = Options("paper", time_limit=checked.time_limit, threads=1)
+        count = min(count, total - len(rows))
+        for key, row in (
+            run_on_dask(batches, bounding, scheduler, count)
+            if count
+            else run_here(batches, bounding)
+        ):
+            rows[key] = {"format": _FORMAT} | {name: row.get(name) for name in _MEASURED}
+            with replacing(store / f"{key}.json") as path:
+                path.write_text(json_text(rows[key]), "utf-8")
+            if progress:
+                progress(f"{len(rows):,} of {total:,} runs")
+    return _gather(labels, rows, out)
+
+
+def _expand(plan: Plan, store: Path) -> tuple[list[tuple[str, Row]], list[Batch], dict[str, Row]]:
+    """Each run's key and settings, the work that is left, and the rows that are known."""
+    labels, rows = [], dict[str, Row]()
+    batches: dict[str, Batch] = {}
+    for entry, given, workload, content in _load(plan):
+        shown = {key: _cell(value) for key, value in entry.settings.items() if entry.generated}
+        for seed, cores, mode, objective, method in itertools.product(
+            plan.seeds, plan.cores, plan.modes, plan.objectives, plan.methods
+        ):
+            settings = {
+                "seed": seed,
+                "cores": cores,
+                "mode": mode,
+                "objective": objective,
+                "method": method,
+            }
+            limits = {"time_limit": plan.time_limit, "interval": plan.interval}
+            instance = json.dumps([content, workload and (dataclasses.asdict(workload), seed)])
+            identity = json.dumps(
+                [_FORMAT, versions()["pycoflow_version"], instance, settings, limits]
+            )
+            key = hashlib.sha256(identity.encode()).hexdigest()[:32]
+            labels.append((key, {"input": entry.name, **shown, **settings, **limits}))
+            if isinstance(given, str):
+                rows[key] = {"error": given, **versions()}
+            elif (stored := _stored(store / f"{key}.json")) is not None:
+                rows[key] = stored
+            else:
+                runs = batches.setdefault(instance, Batch(given, workload, seed, {})).runs
+                options = Options(method, None, None, plan.time_limit, seed, plan.interval, 1)
+                runs.setdefault(Fabric(cores, mode, objective), {})[key] = options
+    return labels, list(batches.values()), rows
+
+
+def _load(plan: Plan) -> Iterator[tuple[Input, Instance | str | None, Workload | None, str]]:
+    """Each input's file as an instance or an error, its generator, and the file's fingerprint."""
+    known: dict[str, tuple[Instance | str | None, str]] = {"{}": (None, "")}
+    for entry in plan.inputs:
+        arguments, workload = dict(entry.settings), None
+        if entry.generated:
+            trace = arguments.pop("resample", None)
+            workload, arguments = Workload(**arguments), {"path": trace} if trace else {}
+        if (which := repr(arguments)) not in known:
+            arguments |= {
+                key: plan.folder / arguments[key] for key in ("path", "coflows") if key in arguments
+            }
+            try:
+                instance = read(**arguments)
+                known[which] = instance, fingerprint(instance)
+            except InputError as error:
+                warn(f"{error} Its runs are recorded as failed.")
+                known[which] = str(error), str(error)
+        yield entry, known[which][0], workload, known[which][1]
+
+
+def _cell(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _stored(path: Path) -> Row | None:
+    """A finished run. One that failed, or whose file is damaged, is made again."""
+    try:
+        row = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    whole = (
+        isinstance(row, dict) and row.get("format") == _FORMAT and row.keys() >= _MEASURED.keys()
+    )
+    return row if whole and row["error"] is None else None
+
+
+def _gather(labels: list[tuple[str, Row]], rows: dict[str, Row], out: AnyPath) -> pl.DataFrame:
+    used = {name for _, label in labels for name in label}
+    factors = [
+        "input",
+        *(key for key in GENERATOR_KEYS if key in used),
+        "cores",
+        "mode",
+        "objective",
+        "method",
+    ]
+    columns = [
+        pl.Series(name, [label.get(name) for _, label in labels], strict=False)
+        for name in (*factors, "seed")
+    ]
+    columns += [
+        pl.Series(name, [label[name] for _, label in labels], pl.Float64)
+        for name in ("time_limit", "interval")
+    ]
+    columns += [
+        pl.Series(name, [rows[key].get(name) for key, _ in labels], kind)
+        for name, kind in _MEASURED.items()
+    ]
+    runs = pl.DataFrame(columns).with_columns(
+        pl.col("verified").fill_null(False),
+        key=pl.Series([key for key, _ in labels]),
+        format=pl.lit(_FORMAT),
+    )
+    summary = means(runs, factors)
+    with replacing_all(
+        out, ["results.csv", "results.parquet", "summary.csv", "report.html"]
+    ) as paths:
+        write_csv(runs, paths["results.csv"])
+        runs.write_parquet(paths["results.parquet"])
+        write_csv(summary, paths["summary.csv"])
+        paths["report.html"].write_text(sweep_page(runs, summary, factors), "utf-8")
+    return runs

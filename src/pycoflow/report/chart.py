@@ -1,0 +1,88 @@
+"""What every chart shares. Charts are plain Plotly specifications, so pages need not load it."""
+
+from __future__ import annotations
+
+import html
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from pycoflow.errors import printable
+from pycoflow.model.instance import Instance
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW, BLACK = COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7"),
+    *("#56B4E9", "#D55E00", "#F0E442", "#000000"),
+)
+GREY = "#D9DDE2"
+
+Spec = dict[str, Any]
+
+
+class Chart(NamedTuple):
+    figure: Spec
+    note: str = ""
+    """What was aggregated or left out."""
+
+
+def text(name: str, most: int = 60) -> str:
+    """A user's text for Plotly, which reads some HTML in labels and tooltips."""
+    short = name if len(name) <= most else name[: most - 1] + "…"
+    return html.escape(printable(short), quote=False)
+
+
+def distinct(labels: Iterable[str]) -> list[str]:
+    """Labels for an axis of categories, where equal ones would share a row."""
+    seen = Counter[str]()
+    unique = []
+    for label in labels:
+        seen[label] += 1
+        unique.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return unique
+
+
+def axis(title: str, **more: Any) -> Spec:
+    spec = {"title": {"text": title}, "automargin": True, "gridcolor": "#ECEEF1", "zeroline": False}
+    return spec | {"exponentformat": "SI"} | more
+
+
+def rows_axis(labels: list[str], title: str = "") -> Spec:
+    order = {"type": "category", "categoryorder": "array", "categoryarray": labels}
+    return axis(title, range=[len(labels) - 0.5, -0.5], showgrid=False, **order)
+
+
+def with_unit(title: str, instance: Instance) -> str:
+    return f"{title} ({instance.time_unit or 'time units'})"
+
+
+def time_axis(instance: Instance) -> Spec:
+    title = "time since the first release" if instance.origin else "time"
+    return axis(
+        with_unit(title, instance),
+        rangemode="tozero",
+        exponentformat="none",
+        separatethousands=True,
+    )
+
+
+def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **more: Any) -> Spec:
+    layout = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 20, "r": 20, "t": 44, "b": 20},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1B1F24"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "plot_bgcolor": "white",
+        "paper_bgcolor": "white",
+        "hovermode": "closest",
+    }
+    return {"data": traces, "layout": layout | more}
+
+
+def nothing(message: str) -> Chart:
+    hidden = {"visible": False}
+    note = {"text": message, "showarrow": False, "xref": "paper", "yref": "paper", "x": 0, "y": 0.5}
+    margin = {"l": 0, "r": 0, "t": 0, "b": 0}
+    return Chart(figure([], hidden, dict(hidden), 44, annotations=[note], margin=margin))

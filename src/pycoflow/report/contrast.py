@@ -1,0 +1,115 @@
+"""Charts that set methods against each other."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pycoflow.errors import InputError
+from pycoflow.report import chart
+from pycoflow.report.chart import Chart, Spec, text
+from pycoflow.report.wording import OBJECTIVE_NAMES, percent
+
+if TYPE_CHECKING:
+    from pycoflow.experiments.comparison import Comparison
+    from pycoflow.result import Result
+
+_POINTS = 400
+_NOTHING = "No method finished."
+
+
+def _line(comparison: Comparison, method: str) -> Spec:
+    turn = list(dict.fromkeys(result.method for result in comparison.results)).index(method)
+    dash = ("solid", "dash", "dashdot")[turn // 6 % 3]
+    return {"color": chart.COLOURS[turn % 6], "dash": dash, "width": 2}
+
+
+def _on(comparison: Comparison, cores: int | None) -> list[Result]:
+    counts = [result.cores for result in comparison.results]
+    if cores is not None and cores not in counts:
+        raise InputError(f"the comparison has no result on {cores} cores.")
+    return [result for result in comparison.results if result.cores == (cores or counts[0])]
+
+
+def cct_distributions(comparison: Comparison, cores: int | None = None) -> Chart:
+    traces, notes = [], set()
+    for result in _on(comparison, cores):
+        cct = np.sort(result.cct)
+        rows = np.unique(np.linspace(0, len(cct) - 1, min(len(cct), _POINTS)).round().astype(int))
+        if len(cct) > _POINTS:
+            notes.add(f"Each curve is drawn through {_POINTS} quantiles.")
+        if (cct[rows] <= 0).any():
+            notes.add("Coflows with a CCT of zero lie off the axis.")
+        rows = rows[cct[rows] > 0]
+        if len(rows):
+            x, y = cct[rows].tolist(), (100 * (rows + 1) / len(cct)).tolist()
+            line = _line(comparison, result.method) | {"shape": "hv"}
+            start = 100 * int((cct <= 0).sum()) / len(cct)
+            points = {"x": [x[0], *x], "y": [start, *y], "line": line}
+            traces.append(
+                {"type": "scatter", "mode": "lines", "name": text(result.method)} | points
+            )
+    if not traces:
+        return chart.nothing("No coflow takes any time." if comparison.results else _NOTHING)
+    x_axis = chart.axis(chart.with_unit("CCT", comparison.instance), type="log")
+    y_axis = chart.axis("coflows complete (%)", range=[0, 102])
+    return Chart(
+        chart.figure(traces, x_axis, y_axis, 400, showlegend=True), " ".join(sorted(notes))
+    )
+
+
+def _value_axis(comparison: Comparison, **more: object) -> Spec:
+    title = OBJECTIVE_NAMES[comparison.objective] + ", net of releases" * bool(comparison._base)
+    return chart.axis(chart.with_unit(title, comparison.instance), **more)
+
+
+def against_bound(comparison: Comparison, cores: int | None = None) -> Chart:
+    results = sorted(_on(comparison, cores), key=lambda result: result.value)
+    if not results:
+        return chart.nothing(_NOTHING)
+    labels = chart.distinct(text(result.method) for result in results)
+    bound = max(result.lower_bound for result in results) - comparison._base
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "name": "value",
+        "y": labels,
+        "x": [result.value - comparison._base for result in results],
+        "text": [f"gap {text(percent(result.gap))}" for result in results],
+        "marker": {"color": chart.BLUE},
+    }
+    line = {"color": chart.ORANGE, "dash": "dash", "width": 3}
+    mark = {
+        "type": "line",
+        "x0": bound,
+        "x1": bound,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": line,
+    }
+    mark |= {"showlegend": True, "name": "lower bound"}
+    x, y = _value_axis(comparison, rangemode="tozero"), chart.rows_axis(labels, "method")
+    return Chart(chart.figure([bars], x, y, 130 + 32 * len(labels), shapes=[mark], showlegend=True))
+
+
+def against_cores(comparison: Comparison) -> Chart:
+    if not comparison.results:
+        return chart.nothing(_NOTHING)
+    values: dict[str, dict[int, float]] = {}
+    for result in comparison.results:
+        values.setdefault(result.method, {})[result.cores] = result.value - comparison._base
+    bounds = {result.cores: result.lower_bound - comparison._base for result in comparison.results}
+    curves = [
+        (text(method), points, _line(comparison, method)) for method, points in values.items()
+    ]
+    curves.append(("lower bound", bounds, {"color": chart.BLACK, "dash": "dot", "width": 2}))
+    traces = [
+        {"type": "scatter", "mode": "lines+markers", "name": name, "line": line}
+        | {"x": sorted(points), "y": [points[cores] for cores in sorted(points)]}
+        for name, points, line in curves
+    ]
+    x = chart.axis("cores", type="log", tickvals=sorted(bounds))
+    y = _value_axis(comparison, type="log" if min(bounds.values()) > 0 else "linear")
+    return Chart(chart.figure(traces, x, y, 480))
