@@ -44,12 +44,12 @@ def distinct(labels: Iterable[str]) -> list[str]:
 
 def axis(title: str, **more: Any) -> Spec:
     spec = {"title": {"text": title}, "automargin": True, "gridcolor": "#ECEEF1", "zeroline": False}
-    return spec | {"exponentformat": "SI"} | more
+    return spec | {"exponentformat": "SI", "minorloglabels": "complete"} | more
 
 
 def rows_axis(labels: list[str], title: str = "") -> Spec:
     order = {"type": "category", "categoryorder": "array", "categoryarray": labels}
-    return axis(title, range=[len(labels) - 0.5, -0.5], showgrid=False, **order)
+    return axis(title, range=[len(labels) - 0.5, -0.5], showgrid=False, ticksuffix=" ", **order)
 
 
 def with_unit(title: str, instance: Instance) -> str:

@@ -77,6 +77,8 @@ def against_bound(comparison: Comparison, cores: int | None = None) -> Chart:
         "y": labels,
         "x": [result.value - comparison._base for result in results],
         "text": [f"gap {text(percent(result.gap))}" for result in results],
+        "textposition": "outside",
+        "cliponaxis": False,
         "marker": {"color": chart.BLUE},
     }
     line = {"color": chart.ORANGE, "dash": "dash", "width": 3}

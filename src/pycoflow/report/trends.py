@@ -55,6 +55,6 @@ def trend(runs: pl.DataFrame, factor: str, measure: str) -> Chart:
     ticks = {"tickvals": done[factor].unique().to_list()} if numeric else {"type": "category"}
     x = chart.axis(_TITLES.get(factor, text(factor)), **ticks)
     scale = {"type": "log", "dtick": "D2"} if measure == "ratio" else {"rangemode": "tozero"}
-    y = chart.axis(_TITLES.get(measure, measure), minorloglabels="complete", **scale)
+    y = chart.axis(_TITLES.get(measure, measure), **scale)
     note = "Means over the other settings, with 95% intervals over seeds."
     return Chart(chart.figure(traces, x, y, 420, showlegend=True), note)
