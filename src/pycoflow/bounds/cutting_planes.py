@@ -55,7 +55,7 @@ class _Program:
         )
         self.start, self.entry = np.zeros(1, np.int64), np.empty(0, np.int64)
         self.factor, self.idle = np.empty(0), np.empty(0, np.int64)
-        self.work = 0.0
+        self.work, self.pivots = 0.0, 0
 
     def _add_rows(self, start: Ints, node: Ints, coefficient: Floats, least: Floats) -> Floats:
         """Add rows over x, and return the factor by which each was scaled."""
@@ -94,7 +94,8 @@ class _Program:
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
         self.highs.setOptionValue("simplex_iteration_limit", int(min(max(work / size, 1), 1e9)))
         self.highs.run()
-        self.work += size * (self.highs.getInfo().simplex_iteration_count + 40)
+        self.pivots = self.highs.getInfo().simplex_iteration_count
+        self.work += size * (self.pivots + 40)
         (nodes, entries), solution = self.relaxation, self.highs.getSolution()
         numbers = np.concatenate([solution.col_value, solution.col_dual, solution.row_dual])
         if not (solution.value_valid and solution.dual_valid and np.isfinite(numbers).all()):
@@ -150,12 +151,16 @@ def cut(
     base = relaxation.value(nodes.floor - nodes.scale)
     cuts = separate(entries, nodes.floor + _FIRST * (inside - nodes.floor), tolerance)[0]
     program = _Program(relaxation, unit)
-    best = inside
+    best, stalled = inside, 0
     while relaxation.value(best) - bound > accuracy * (bound - base) and program.work < work:
         program.add(cuts)
         allowed = min(work - program.work, _MOST_AT_ONCE)
         answer = None if clock.expired() else program.solve(clock.left(), allowed)
         if answer is None:
+            break
+        # Cuts that move HiGHS no further are within its tolerance, and would come back for ever.
+        stalled = 0 if program.pivots else stalled + 1
+        if stalled > _PATIENCE:
             break
         bound = max(bound, certify(relaxation, answer[1]))
         outside = lift(nodes, push(nodes, answer[0]), horizon)

@@ -14,7 +14,9 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 
-_ACCURACY = 1e-6
+ACCURACY = 1e-6
+"""How near to its optimum an LP is taken. A small one is taken as near as floats allow."""
+_SMALL = 100
 _WORK = 2e9
 """What an LP may cost by default: about a second, in the repeatable units of `cut`."""
 
@@ -81,18 +83,19 @@ def _estimate(relaxation: Relaxation, clock: Clock) -> tuple[Estimate, float]:
     nodes = relaxation.nodes
     base = relaxation.value(nodes.floor - nodes.scale)
     known = ascend(relaxation, 60, clock)
+    accuracy = ACCURACY if len(nodes.floor) > _SMALL else 1e-10
 
     def short_by() -> float:
         excess = relaxation.value(known.point) - known.bound
         return excess / (known.bound - base) if known.bound > base else excess
 
-    if short_by() > _ACCURACY and not clock.expired():
+    if short_by() > accuracy and not clock.expired():
         from pycoflow.bounds.cutting_planes import affordable, cut
 
         limited = math.isfinite(clock.left())
         work = _WORK * max(clock.left(), 1) if limited else _WORK
         if affordable(relaxation, known, work):
-            known = cut(relaxation, known, _ACCURACY, work, clock.part(0.8))
+            known = cut(relaxation, known, accuracy, work, clock.part(0.8))
     if short_by() > 1e-3 and not clock.expired():
         longer = ascend(relaxation, 200, clock)
         point = min(known.point, longer.point, key=relaxation.value)

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pycoflow.bounds.proof import Proof
+from pycoflow.bounds.proof import ACCURACY, Proof
 from pycoflow.engine.adaptive import STYLES
 from pycoflow.engine.placement import GIVEN, SPREAD, Placement, Plan, fixed_plan, place
 from pycoflow.methods.cores import backwards, least_loaded
@@ -81,7 +81,7 @@ class Search:
         with ThreadPoolExecutor(1) as pool:
             self._pool = pool if threads > 1 and self._price > 5e-4 else None
             chains = self._starts()
-            if self.problem.gap(chains[0].value, self.proof.bound) == 0:
+            if self._closes(chains[0].value):
                 self._realise(chains[0], chains[0])
             online = self._best_policy()
             while not self._over():
@@ -106,14 +106,16 @@ class Search:
                 break
             value = self.problem.value(run.verdict._completion)
             if run.schedule is not None and (best is None or value < best[0]):
-                best, self._closed_online = (
-                    (value, run),
-                    self.problem.gap(value, self.proof.bound) == 0,
-                )
+                best, self._closed_online = (value, run), self._closes(value)
         return best
 
+    def _closes(self, value: float) -> bool:
+        """Whether this value leaves no gap, as far as the bound's own accuracy can tell."""
+        gap = self.problem.gap(value, self.proof.bound)
+        return gap is not None and gap <= 2 * ACCURACY
+
     def _over(self) -> bool:
-        closed = self._closed_online or self.problem.gap(self.best.value, self.proof.bound) == 0
+        closed = self._closed_online or self._closes(self.best.value)
         return closed or self.clock.left() <= self._price / 2
 
     def _both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
