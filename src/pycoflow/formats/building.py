@@ -13,7 +13,7 @@ from pycoflow.formats.native import add_coflow
 from pycoflow.formats.reading import finish
 from pycoflow.model.draft import Coflow, Draft, amount, name
 from pycoflow.model.instance import Instance
-from pycoflow.model.limits import LARGEST_NUMBER
+from pycoflow.model.limits import in_range
 from pycoflow.model.units import SIZE_UNITS
 
 Name = str | int
@@ -89,7 +89,7 @@ def from_matrices(
             matrix = np.empty(0)
         if matrix.ndim != 2:
             raise InputError(f"{place}: a demand matrix is a rectangle of numbers.")
-        for i, j in np.argwhere(~((matrix >= 0) & (matrix <= LARGEST_NUMBER)))[:1]:
+        for i, j in np.argwhere(~in_range(matrix))[:1]:
             amount(float(matrix[i, j]), f"entry [{i}, {j}]", place)
         for port in range(len(draft.ports), max(matrix.shape)):
             draft.port(str(port))

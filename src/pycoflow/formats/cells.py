@@ -16,7 +16,7 @@ from pycoflow.formats.output import unescape
 from pycoflow.formats.table import Table, text_type
 from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.draft import amount
-from pycoflow.model.limits import LARGEST_NUMBER
+from pycoflow.model.limits import LARGEST_NUMBER, in_range
 from pycoflow.model.units import SIZE_UNITS, milliseconds, size_unit
 
 _NUMBER = r"^([-+]?[0-9.,]+(?:[ '’\u00a0\u202f][0-9]{3}[0-9.,]*)*(?:[eE][-+]?[0-9]+)?)\s*(\p{L}*)$"
@@ -102,8 +102,7 @@ def numbers(table: Table, *columns: str, signed: bool = False) -> dict[str, Numb
         else:
             values, unit = _convert(table, column)
             filled = table.columns[column].is_not_null().to_numpy()
-        least = -LARGEST_NUMBER if signed else 0
-        wrong = filled & ~((values >= least) & (values <= LARGEST_NUMBER))
+        wrong = filled & ~(abs(values) <= LARGEST_NUMBER if signed else in_range(values))
         if wrong.any():
             amount(float(values[wrong.argmax()]), column, table.place(int(wrong.argmax())))
         found[column] = Numbers(values, unit)

@@ -8,7 +8,7 @@ from typing import Any
 from pycoflow.errors import InputError, check_choice, quote, suggest, warn
 from pycoflow.formats.documents import expect, maybe, take
 from pycoflow.model.draft import Coflow, Draft, amount, name
-from pycoflow.model.limits import LARGEST_NUMBER
+from pycoflow.model.limits import in_range
 from pycoflow.model.units import SIZE_UNITS
 
 FORMAT = 1
@@ -84,7 +84,7 @@ def _plain(flow: Any, draft: Draft) -> bool:
         return False
     src, dst, size = flow
     named = type(src) is type(dst) is str and src in draft.ports and dst in draft.ports
-    return named and type(size) in (int, float) and 0 <= size <= LARGEST_NUMBER
+    return named and type(size) in (int, float) and in_range(size)
 
 
 def _flow(flow: Any, place: str) -> tuple[str, str, float]:

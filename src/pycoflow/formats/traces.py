@@ -10,7 +10,7 @@ import numpy as np
 from pycoflow.errors import InputError, quote
 from pycoflow.model.arrays import Floats
 from pycoflow.model.draft import Coflow, Draft, amount
-from pycoflow.model.limits import LARGEST_NUMBER, check_limit
+from pycoflow.model.limits import check_limit, in_range
 
 
 class _Line(NamedTuple):
@@ -40,7 +40,7 @@ class _Line(NamedTuple):
     def sizes(self, words: list[str]) -> Floats:
         try:
             sizes = np.array(words, np.float64)
-            if ((sizes >= 0) & (sizes <= LARGEST_NUMBER)).all():
+            if in_range(sizes).all():
                 return sizes
         except ValueError:
             pass

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.arrays import Floats, Ints, offsets
 from pycoflow.model.instance import Instance
-from pycoflow.model.limits import LARGEST_NUMBER, check_limit
+from pycoflow.model.limits import LARGEST_NUMBER, SMALLEST_NUMBER, check_limit
 from pycoflow.model.units import port_rate
 
 
@@ -26,6 +26,11 @@ def amount(value: Any, what: str, place: str) -> float:
         raise InputError(
             f"{place}: {what} must be finite (at most {LARGEST_NUMBER:g}) and not negative, "
             f"but is {quote(value)}."
+        )
+    if 0 < number < SMALLEST_NUMBER:
+        raise InputError(
+            f"{place}: {what} {quote(value)} is below {SMALLEST_NUMBER:g}. "
+            "Write 0, or use a smaller unit."
         )
     return float(number) + 0.0
 

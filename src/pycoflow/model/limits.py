@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from pycoflow.errors import InputError
 
 LIMITS = {
@@ -23,6 +25,13 @@ LIMITS = {
 
 LARGEST_NUMBER = 1e30
 """Sizes, times and weights stay below this, so that their squares and sums stay finite."""
+SMALLEST_NUMBER = 1e-30
+"""Those that are not zero stay above this, since no bound can be proven with underflow."""
+
+
+def in_range(number: Any) -> Any:
+    """Whether a size, time or weight, or each in an array, is one that pycoflow accepts."""
+    return (number == 0) | ((number >= SMALLEST_NUMBER) & (number <= LARGEST_NUMBER))
 
 
 def check_limit(what: str, count: int, place: str) -> None:
