@@ -80,7 +80,7 @@ def test_generate(command, example, tmp_path):
         ("solve nowhere.csv", "nowhere.csv: cannot read the file"),
         ("solve EXAMPLE --method papre", 'Did you mean "paper"'),
         ("solve EXAMPLE --cores 0", "cores must be"),
-        ("solve EXAMPLE --cores two", "two"),
+        ("solve EXAMPLE --cores two", "--cores"),
         ("solve EXAMPLE --rate fast", "cannot read the rate"),
         ("solve EXAMPLE --time-limit -1", "time limit"),
         ("solve EXAMPLE --order EXAMPLE", "pipeline.json, line 1"),

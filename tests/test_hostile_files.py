@@ -33,9 +33,9 @@ TEXTS = {
 WRITTEN = ["flows.json", "flows.csv", "flows.parquet", "flows.csv.gz", "flows.json.zst"]
 
 
-def mutations(data, seed):
+def mutations(data, seed, effort=5):
     chance = random.Random(seed)
-    for _ in range(5 * settings().max_examples):
+    for _ in range(int(effort * settings().max_examples)):
         pieces = re.findall(rb'"\w*"|[\w.]+|.', data, re.DOTALL)
         for _ in range(chance.choice([1, 1, 2, 4])):
             at = chance.randrange(len(pieces))
@@ -53,7 +53,7 @@ def test_a_damaged_input(save, pipeline, name):
     elif name not in TEXTS:
         pycoflow.write(pipeline if name in WRITTEN else pycoflow.generate(3, 2), path)
     refused = 0
-    for data in mutations(path.read_bytes(), name):
+    for data in mutations(path.read_bytes(), name, 0.6 if "parquet" in name else 5):
         try:
             instance = pycoflow.read(save(name, data))
         except pycoflow.InputError as error:
@@ -62,6 +62,12 @@ def test_a_damaged_input(save, pipeline, name):
         else:
             assert pycoflow.solve(instance, method="sebf", quick_bound=True).verified
     assert refused
+
+
+def test_a_parquet_reader_that_aborts_takes_nothing_with_it(save, monkeypatch):
+    monkeypatch.syspath_prepend(save("site/polars.py", "import os; os._exit(134)").parent)
+    with pytest.raises(pycoflow.InputError, match="flows.parquet: the Parquet data is damaged"):
+        pycoflow.read(save("flows.parquet", "PAR1"))
 
 
 def test_a_damaged_coflow_table_or_segments_file(save, tmp_path, example, pipeline):

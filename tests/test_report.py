@@ -177,4 +177,4 @@ def test_the_facebook_report_is_small_and_says_where_it_aggregates(facebook, tmp
     assert (tmp_path / "report.html").stat().st_size < 8e6
     page = show()
     assert page.locator("option").count() > 20
-    assert all(page.locator(".note").all_inner_texts()[:3])
+    assert "Averaged over bins" in page.locator(".note").nth(1).inner_text()

@@ -36,6 +36,12 @@ def test_compressed_logs(save, read, pack):
     assert content(pycoflow.read(save("packed", halves), rate=1)) == read(application())
 
 
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_line_endings(save, read, ending):
+    path = save("copied", LOG.replace("\n", ending))
+    assert content(pycoflow.read(path, rate=1)) == read(application())
+
+
 def test_a_rolling_log(save, read):
     events = application() + [{"Event": "SparkListenerBlockUpdated"}] * 4
     for number, event in enumerate(events, 1):

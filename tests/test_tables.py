@@ -101,6 +101,16 @@ def test_a_workbook_keeps_its_digits_and_dates(tmp_path):
     assert instance.port_names == ("1", "2")
 
 
+def test_an_error_in_a_workbook_is_not_silently_a_default(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "flows.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["coflow", "src", "dst", "size", "weight"])
+        sheet.write_row(1, 0, ["a", "x", "y", 3])
+        sheet.write_formula("E2", "=1/0", None, "#DIV/0!")
+    with pytest.warns(pycoflow.InputWarning, match="cell E2: an error"):
+        pycoflow.read(tmp_path / "flows.xlsx")
+
+
 def test_parquet_and_frames(save, tmp_path, clean):
     path, text = save("flows.csv", CLEAN), {"coflow": pl.String}
     frame = pl.read_csv(path, schema_overrides=text)

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def option(flag: str, metavar: str | None, help: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel)
+    return typer.Option(flag, metavar=metavar or " ", help=help, rich_help_panel=panel)
 
 
 def _instance(flag: str, metavar: str | None, help: str) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,18 +9,6 @@ import polars as pl
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.table import Layout, Table
-from pycoflow.model.limits import check_limit
-
-
-def read_parquet(data: bytes, source: str, layout: Layout) -> Table:
-    try:
-        rows = pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item()
-        check_limit("rows", rows, source)
-        frame = pl.read_parquet(io.BytesIO(data))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = quote(str(error).partition("\n")[0])
-        raise InputError(f"{source}: cannot read it as Parquet: {cause}.") from None
-    return frame_table(frame, source, layout)
 
 
 def frame_table(frame: Any, source: str, layout: Layout) -> Table:

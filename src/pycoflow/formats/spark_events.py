@@ -15,7 +15,7 @@ from typing import Any
 from pycoflow.errors import InputError, printable, warn
 from pycoflow.formats.documents import expect, maybe, take
 from pycoflow.formats.source import CutShort, Source, lines_of
-from pycoflow.formats.text import marked_encoding
+from pycoflow.formats.text import marked_encoding, unix_lines
 from pycoflow.model.draft import amount, name
 from pycoflow.model.limits import check_limit
 
@@ -117,7 +117,7 @@ def _events(source: Source, last_part: bool) -> Iterator[tuple[dict[str, Any], s
     if encoding := marked_encoding(source.head(400)):
         chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
     try:
-        for number, line in enumerate(lines_of(chunks, source.name), 1):
+        for number, line in enumerate(lines_of(map(unix_lines, chunks), source.name), 1):
             if not (line := line.strip()):
                 continue
             if broken:
@@ -179,7 +179,7 @@ def _stage_event(app: Application, event: dict[str, Any], place: str) -> None:
 
 
 def _task_end(app: Application, event: dict[str, Any], place: str) -> None:
-    if take(event, "Task End Reason", place, dict).get("Reason") != "Success":
+    if take(take(event, "Task End Reason", place, dict), "Reason", place) != "Success":
         return
     number = _integer(take(event, "Stage ID", place), "Stage ID", place)
     stage, info = app.stage(number, place), take(event, "Task Info", place, dict)

@@ -12,7 +12,8 @@ import polars as pl
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.formats.cells import Names, Numbers, names, numbers
 from pycoflow.formats.delimited import read_delimited, read_in_place
-from pycoflow.formats.frames import read_parquet
+from pycoflow.formats.frames import frame_table
+from pycoflow.formats.parquet import read_parquet
 from pycoflow.formats.source import Source
 from pycoflow.formats.table import Layout, Table
 from pycoflow.formats.text import to_utf8
@@ -29,7 +30,7 @@ def open_table(source: Source, layout: Layout, encoding: str | None = None) -> T
         return table
     data = source.read()
     if data.startswith(b"PAR1"):
-        return read_parquet(data, source.name, layout)
+        return frame_table(read_parquet(data, source.name), source.name, layout)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, source.name, layout)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -5,14 +5,16 @@ from __future__ import annotations
 import io
 import re
 import zipfile
+from pathlib import PurePosixPath
 
 import polars as pl
 
-from pycoflow.errors import InputError, quote, warn
+from pycoflow.errors import InputError, InputWarning, printable, quote, warn
 from pycoflow.formats.table import HEADER_ROWS, Layout, Table
 from pycoflow.model.limits import check_limit
 
 _CELL = re.compile(rb"""\br=["']([A-Za-z]{1,9})(\d{1,12})["']""")
+_ERROR = re.compile(rb"""<(?:\w+:)?c\s[^<>]{0,200}?\bt=["']e["'][^<>]{0,200}>""")
 
 
 def read_workbook(data: bytes, source: str, layout: Layout) -> Table:
@@ -30,7 +32,7 @@ def read_workbook(data: bytes, source: str, layout: Layout) -> Table:
         fits = {name: layout.find_header(s.head(HEADER_ROWS).rows()) for name, s in sheets.items()}
         name = max(fits, key=lambda name: fits[name][0])
         text, numbers = sheets[name], load(name, "float")
-    except (InputError, KeyboardInterrupt, MemoryError):
+    except (InputError, InputWarning, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # A panic in the Rust reader is no Exception.
         cause = quote(str(error).partition("\n")[0])
@@ -54,20 +56,29 @@ def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
 
 
 def _measure(data: bytes, source: str) -> None:
-    """Refuse what would be huge in memory: the reader holds a sheet as a full rectangle."""
+    """Refuse what would be huge in memory: the reader holds a sheet as a full rectangle.
+
+    It also takes a cell with an error for an empty one, without a word.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         check_limit("bytes once decompressed", sum(part.file_size for part in parts), source)
         for part in parts:
             rows = columns = 0
-            tail = b""
+            tail, error = b"", None
             with archive.open(part) as file:
                 while chunk := file.read(1 << 22):
                     if cells := _CELL.findall(tail + chunk):
                         rows = max(rows, *(int(row) for _, row in cells))
                         columns = max(columns, *map(_column, {letters for letters, _ in cells}))
-                    tail = chunk[-32:]
+                    error = error or _ERROR.search(tail + chunk)
+                    tail = chunk[-500:]
             check_limit("cells in a sheet", rows * columns, source)
+            if error and (cell := _CELL.search(error[0])):
+                warn(
+                    f"{source}, {printable(PurePosixPath(part.filename).stem)}, cell "
+                    f"{(cell[1] + cell[2]).decode()}: an error such as #DIV/0! is read as empty."
+                )
 
 
 def _column(letters: bytes) -> int:

@@ -26,9 +26,12 @@ class Chart(NamedTuple):
     """What was aggregated or left out."""
 
 
-def text(name: str, most: int = 60) -> str:
-    """A user's text for Plotly, which reads some HTML in labels and tooltips."""
-    short = name if len(name) <= most else name[: most - 1] + "…"
+def text(name: str, most: int = 100) -> str:
+    """A user's text for Plotly, which reads some HTML in labels and tooltips.
+
+    A long name loses its middle, since names tend to differ at their ends.
+    """
+    short = name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
     return html.escape(printable(short), quote=False)
 
 

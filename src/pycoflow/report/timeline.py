@@ -37,6 +37,7 @@ def timeline(result: Result) -> Chart:
     ]
     label = dict(zip(shown.tolist(), chart.distinct(_label(result, k) for k in shown), strict=True))
 
+    name = {k: text(instance.coflow_ids[k]) for k in label}
     phases: dict[str, list[tuple[int, float, float]]] = defaultdict(list)
     pauses, note = _pauses(result, label)
     for k in label:
@@ -52,7 +53,7 @@ def timeline(result: Result) -> Chart:
     colours = (chart.GREY, chart.PURPLE, chart.ORANGE, chart.BLUE)
     for (phase, spans), colour in zip(phases.items(), colours, strict=True):
         spans = [span for span in spans if span[2] > span[1]]
-        tips = [f"{label[k]}<br>{phase}: {_between(result, low, high)}" for k, low, high in spans]
+        tips = [f"{name[k]}<br>{phase}: {_between(result, low, high)}" for k, low, high in spans]
         bars = _bars([(label[k], low, high) for k, low, high in spans], tips)
         traces.append(bars | {"name": phase, "marker": {"color": colour, "line": {"width": 0}}})
     # A mark keeps a coflow visible when its bars are thinner than a pixel, or when it has none.
@@ -70,7 +71,7 @@ def timeline(result: Result) -> Chart:
             },
             "hoverinfo": "text",
             "hovertext": [
-                f"{label[k]}<br>CCT {format_number(result.cct[k], instance.time_unit)}"
+                f"{name[k]}<br>CCT {format_number(result.cct[k], instance.time_unit)}"
                 for k in label
             ],
         }
@@ -175,9 +176,10 @@ def gantt(result: Result) -> Chart | None:
 
     traces = []
     for turn, (k, own) in enumerate(sorted(pieces.items())):
-        name, shares = text(instance.coflow_ids[k], 32), schedule.share[[piece[3] for piece in own]]
+        name, shares = instance.coflow_ids[k], schedule.share[[piece[3] for piece in own]]
         tips = [
-            f"{name}, flow {schedule.flow[row]}<br>{_between(result, low, high)}, share {share:.3g}"
+            f"{text(name)}, flow {schedule.flow[row]}<br>"
+            f"{_between(result, low, high)}, share {share:.3g}"
             for (_, low, high, row, _), share in zip(own, shares, strict=True)
         ]
         pattern = {"shape": ("", "/", ".", "x", "|")[turn // 7 % 5]}
@@ -190,9 +192,8 @@ def gantt(result: Result) -> Chart | None:
             "width": (0.8 * shares).tolist(),
             "offset": [0.8 * piece[4] - 0.4 for piece in own],
         }
-        traces.append(
-            _bars([piece[:3] for piece in own], tips) | thickness | {"name": name, "marker": marker}
-        )
+        bars = _bars([piece[:3] for piece in own], tips)
+        traces.append(bars | thickness | {"name": text(name, 32), "marker": marker})
     x, y = chart.time_axis(instance), chart.rows_axis(labels, "port")
     height = 140 + 20 * len(labels)
     return Chart(
