@@ -66,7 +66,7 @@ def test_a_damaged_input(save, pipeline, name):
 
 def test_a_parquet_reader_that_aborts_takes_nothing_with_it(save, monkeypatch):
     monkeypatch.syspath_prepend(save("site/polars.py", "import os; os._exit(134)").parent)
-    with pytest.raises(pycoflow.InputError, match="flows.parquet: the Parquet data is damaged"):
+    with pytest.raises(pycoflow.InputError, match=r"flows.parquet: the Parquet data is damaged"):
         pycoflow.read(save("flows.parquet", "PAR1"))
 
 

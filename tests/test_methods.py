@@ -214,7 +214,8 @@ def test_own_core_rule():
     [
         {"cores": 0}, {"cores": 1.5}, {"cores": 10**6}, {"mode": "both"}, {"objective": "cct"},
         {"method": "best"}, {"seed": -1}, {"time_limit": float("nan")}, {"interval": -1},
-        {"quick_bound": True}, {"threads": 0}, {"core_rule": print}, {"order": ["a"], "method": "fifo"},
+        {"quick_bound": True}, {"threads": 0}, {"core_rule": print},
+        {"order": ["a"], "method": "fifo"},
     ],
 )  # fmt: skip
 def test_wrong_arguments_are_refused(wrong):

@@ -90,7 +90,7 @@ def browser():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Opens the report in `tmp_path`, which must draw its charts, log no error and fetch nothing."""
+    """Opens the report in `tmp_path`, which must draw, log no error and fetch nothing."""
     page, problems = browser.new_page(offline=True), []
     report = (tmp_path / "report.html").as_uri()
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))

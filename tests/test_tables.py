@@ -156,6 +156,11 @@ def test_rates(save, rate, duration):
     assert pycoflow.solve(instance).value == pytest.approx(duration)
 
 
+def test_a_remark_under_the_table_is_named(save):
+    with pytest.warns(pycoflow.InputWarning, match='line 6: "Exported today" stands alone'):
+        pycoflow.read(save("f.csv", CLEAN + "Exported today\n"))
+
+
 def test_an_unknown_column_is_named(save):
     with pytest.warns(pycoflow.InputWarning, match='"weigth" is ignored. Did you mean "weight"'):
         pycoflow.read(save("f.csv", CLEAN.replace("weight", "weigth")))
@@ -198,5 +203,5 @@ def test_a_coflow_table_overrides_only_its_filled_cells(save, clean):
     clean["007"] |= {"weight": 5, "job": "j", "job_weight": 4}
     assert content(pycoflow.read(flows, coflows=table)) == clean
     assert not pycoflow.read(flows, coflows=table, zero_release=True).release.any()
-    with pytest.raises(pycoflow.InputError, match='jobs.csv, line 2: coflow "mop" is not in'):
+    with pytest.raises(pycoflow.InputError, match=r'jobs.csv, line 2: coflow "mop" is not in'):
         pycoflow.read(flows, coflows=save("jobs.csv", "coflow,weight\nmop,2\n"))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pycoflow.errors import InputError, quote, suggest
+from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.formats.cells import Names, Numbers, names, numbers
 from pycoflow.formats.delimited import read_delimited, read_in_place
 from pycoflow.formats.frames import frame_table
@@ -59,7 +59,19 @@ def read_flows(table: Table) -> Draft:
     outputs = np.array([draft.port(port) for port in dst.names], np.int32)
     draft.add_flows(coflow.codes[rows], src.codes[rows], outputs[dst.codes[rows]], size[rows])
     _apply(table, draft, coflow, found)
+    if not is_flow.all():
+        _warn_of_notes(draft, coflow, [is_flow, *(~np.isnan(n.values) for n in found.values())])
     return draft
+
+
+def _warn_of_notes(draft: Draft, coflow: Names, filled: list[Flags]) -> None:
+    """A remark under the table looks like a coflow of which nothing at all is said."""
+    described = set(np.unique(coflow.codes[np.any(filled, axis=0)]).tolist())
+    awaited = {earlier for later in draft.coflows for earlier in later.after}
+    for k, bare in enumerate(draft.coflows):
+        if not (k in described or bare.after or bare.job or bare.id in awaited):
+            warn(f"{bare.place}: {quote(bare.id)} stands alone, and is read as an empty coflow.")
+            return
 
 
 def lay_over(table: Table, draft: Draft) -> None:

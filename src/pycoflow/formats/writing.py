@@ -125,6 +125,8 @@ def coflow_table(instance: Instance) -> pl.DataFrame:
         if text != text.rstrip() or "\0" in text:
             raise _Unfit(f"a table cannot hold the name {quote(text)} exactly")
     rows, ids = list(_coflow_fields(instance)), set(instance.coflow_ids)
+    for k in np.flatnonzero(np.bincount(instance.flow_coflow, minlength=len(rows)) == 0):
+        rows[k] = rows[k] or {"weight": 1.0}  # An id alone on its row would look like a remark.
     for fields in rows:
         if after := fields.get("after"):
             fields["after"] = "|".join(after)

@@ -1,0 +1,62 @@
+"""Run the benchmarks, and print each figure beside its target. The status is 1 if one is missed."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import pycoflow
+import quality
+import scale
+import speed
+from measure import Bench
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        *(speed.coflowsim, speed.sincronia, speed.placement, speed.auto, speed.policies),
+        *(speed.report, speed.time_limit, scale.coflows, scale.flows, scale.reading),
+        *(scale.generator, scale.sweep, quality.gaps, quality.intervals),
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--data", default=os.environ.get("PYCOFLOW_DATA"), help="the real traces")
+    parser.add_argument("--coflowsim", help="an executable that passes its arguments to CoflowSim")
+    parser.add_argument("--sincronia", help="the executable of Sincronia's offline simulator")
+    parser.add_argument("--repeats", type=int, default=3, help="the best of so many runs counts")
+    given = parser.parse_args()
+    if not given.data or not Path(given.data).is_dir():
+        parser.error("name the folder of real traces with --data or PYCOFLOW_DATA")
+    if unknown := set(given.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark {min(unknown)}")
+
+    warnings.simplefilter("ignore", pycoflow.InputWarning)
+    warm_up = pycoflow.generate(30, 8, depth=2)  # No timing includes compiling.
+    pycoflow.compare(warm_up, pycoflow.METHODS, cores=2)
+    met = True
+    print("| what | figure | from | target |\n|---|--:|---|---|")
+    for name in given.names or BENCHMARKS:
+        if not getattr(given, name, True):
+            print(f"skipping {name}, which needs --{name}", file=sys.stderr)
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            peers = given.coflowsim, given.sincronia
+            bench = Bench(Path(given.data), Path(scratch), given.repeats, *peers)
+            for row in BENCHMARKS[name](bench):
+                target = f"≥ {row.least}" if row.least else f"≤ {row.most}" if row.most else ""
+                target += " **missed**" * (not row.met())
+                print(f"| {row.what} | {row.figure:.3g} | {row.detail} | {target} |", flush=True)
+                met &= row.met()
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,99 @@
+"""Speed on the real traces: against the peers, the baseline, and our own other methods."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator
+
+import numpy as np
+
+import pycoflow
+from gap_walk import gap_walk
+from measure import Bench, Row, command, process, ratio, timed
+from pycoflow.engine.placement import fixed_plan, place
+from pycoflow.methods.orders import named_order
+from pycoflow.model.demand import demand_of
+from pycoflow.model.problem import Problem
+
+
+def coflowsim(bench: Bench) -> Iterator[Row]:
+    """CoflowSim takes minutes, so it runs once for each policy."""
+    folder, solve = bench.facebook.parent, ("solve", bench.facebook, "--method")
+    like = ("--coflows", folder / "coflowsim-releases.csv")
+    paper, varys, aalo = bench.best(
+        command(*solve, "paper", "--coflows", folder / "jobs.csv", "--cores", 4),
+        command(*solve, "varys", *like),
+        command(*solve, "aalo", *like),
+    )
+    sebf = process(bench.coflowsim, "SEBF", "COFLOW-BENCHMARK", bench.facebook).seconds
+    yield ratio("CoflowSim's SEBF / `paper`, jobs, 4 cores", sebf, paper.seconds, least=100)
+    yield Row("`paper`, jobs, 4 cores: GB", paper.gigabytes, most=1)
+    yield ratio("CoflowSim's SEBF / `varys`", sebf, varys.seconds, least=30)
+    dark = process(bench.coflowsim, "DARK", "COFLOW-BENCHMARK", bench.facebook).seconds
+    yield ratio("CoflowSim's Aalo / `aalo`", dark, aalo.seconds, least=30)
+
+
+def sincronia(bench: Bench) -> Iterator[Row]:
+    trace = bench.data / "sincronia" / "2000-0.7-FB-UPWS-CHUNKS.txt"
+    with trace.with_suffix(".bssi.csv").open() as file:
+        order = [row["coflow"] for row in csv.DictReader(file)]
+    instance = pycoflow.read(trace, zero_release=True)
+    theirs, ours = bench.best(
+        lambda: process(bench.sincronia, trace, bench.scratch / "log", "PD", "GREEDY").seconds,
+        timed(pycoflow.solve, instance, order=order, quick_bound=True),
+    )
+    yield ratio("Sincronia's simulator / a given order, in process", theirs, ours, least=30)
+
+
+def placement(bench: Bench) -> Iterator[Row]:
+    instance = pycoflow.read(bench.facebook, zero_release=True)
+    demand = demand_of(instance)
+    flows, order = demand.flows, named_order("bssi", Problem(instance), demand)
+    plan = fixed_plan(order, np.zeros(len(flows.src), np.int32))
+    given = (order, flows.start, flows.src, flows.dst, flows.duration, demand.ports)
+    np.testing.assert_allclose(gap_walk(*given)[0], place(demand, plan, 1).completion)
+    walk, ours = bench.best(timed(gap_walk, *given), timed(place, demand, plan, 1))
+    yield ratio("the plain gap walk / placement, in process", walk, ours, least=4)
+
+
+def auto(bench: Bench) -> Iterator[Row]:
+    jobs = ("--coflows", bench.facebook.parent / "jobs.csv")
+    for name, options in {
+        "1 core": (),
+        "4 cores": ("--cores", 4),
+        "zero release, 1 core": ("--zero-release",),
+        "zero release, 4 indivisible": ("--zero-release", "--cores", 4, "--mode", "indivisible"),
+        "jobs, 4 cores": (*jobs, "--cores", 4),
+    }.items():
+        line = ("solve", bench.facebook, *options, "--method")
+        ours, paper = bench.best(command(*line, "auto"), command(*line, "paper"))
+        yield ratio(f"`auto` / `paper`, {name}", ours.seconds, paper.seconds, most=4)
+
+
+def policies(bench: Bench) -> Iterator[Row]:
+    names = ("aalo", "varys", "fair", "srpt")
+    costs = bench.best(*(command("solve", bench.facebook, "--method", name) for name in names))
+    for name, cost in zip(names[2:], costs[2:], strict=True):
+        yield ratio(f"`{name}` / `aalo`", cost.seconds, costs[0].seconds, most=4)
+    yield Row("the largest of the four policies: GB", max(c.gigabytes for c in costs), most=2)
+
+
+def report(bench: Bench) -> Iterator[Row]:
+    """`--out` writes every segment too, and that is counted against the report."""
+    for method in ("auto", "paper"):
+        line = ("solve", bench.facebook, "--method", method)
+        written, plain = bench.best(command(*line, "--out", bench.scratch), command(*line))
+        yield ratio(f"`{method}` with `--out` / without", written.seconds, plain.seconds, most=1.5)
+    yield Row("report.html: MB", (bench.scratch / "report.html").stat().st_size / 1e6, most=8)
+
+
+def time_limit(bench: Bench) -> Iterator[Row]:
+    instance = pycoflow.read(bench.facebook)
+    for limit in (2, 10):
+        took = timed(pycoflow.solve, instance, cores=4, time_limit=limit)
+        yield ratio(
+            f"time taken / a limit of {limit} s, worst",
+            max(took() for _ in range(bench.repeats)),
+            limit,
+            most=1.1,
+        )
