@@ -1,5 +1,7 @@
 """No bound may exceed the value of any schedule."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -104,3 +106,24 @@ def test_the_gap_is_net_of_releases():
     )
     assert result.gap == pytest.approx((result.value - 101) / (result.lower_bound - 101) - 1)
     assert result.gap > 0.01
+
+
+@given(cases.instances(6, 3, times=st.integers(0, 20)), cases.settings(), st.randoms())
+def test_a_point_without_cuts_meets_every_set_of_a_port(instance, settings, chance):
+    """Separation looks only inside each port's busy periods."""
+    problem, demand = (
+        Problem(instance, **settings | {"objective": "completion"}),
+        demand_of(instance),
+    )
+    nodes, entries = strong_relaxation(problem, demand)
+    point = nodes.floor + [chance.uniform(0, 3) for _ in nodes.floor]
+    point += separate(entries, point, np.zeros(len(point)))[1]
+    loads, head = demand.loads, nodes.floor - demand.alone(problem.cores, problem.splits)
+    owner, time = np.repeat(np.arange(len(head)), np.diff(loads.start)), loads.load / problem.cores
+    least = np.maximum(time, loads.squares / loads.load) if problem.splits else loads.load
+    for port in set(loads.port):
+        on_port = np.flatnonzero(loads.port == port)
+        for size in range(1, len(on_port) + 1):
+            for chosen in map(list, itertools.combinations(on_port, size)):
+                total, busy = time[chosen].sum(), point[owner[chosen]] - least[chosen] / 2
+                assert time[chosen] @ busy >= total * (head[owner[chosen]].min() + total / 2) - 1e-9

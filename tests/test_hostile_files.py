@@ -20,7 +20,8 @@ import pycoflow
 pytestmark = pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")
 
 TOKENS = [
-    *b'-1 0 1e999 nan 1e-320 99999999999999999999999 null true [] {} "" [[1]] "x" 1,5 ; : # | "'.split(),
+    *(b"-1", b"0", b"1e999", b"nan", b"1e-320", b"9" * 23, b"1,5", b"null", b"true"),
+    *(b"[]", b"{}", b'""', b"[[1]]", b'"x"', b";", b":", b"#", b"|", b'"'),
     *(b"", b" ", b"\n", b"\r", b"\t", b"\0", b"\xff", b'"\\ud800"', "²".encode(), b"2024-13-45"),
 ]
 TEXTS = {

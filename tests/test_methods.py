@@ -136,7 +136,7 @@ def test_insertion_ends_where_no_single_move_gains(seed):
     search = OrderSearch(problem, demand.graph, model_of(problem, demand))
     best = search.rate(np.arange(7))
     for _ in range(20):
-        best = search._sweep(best, problem.group_weight, 0, False)[0]
+        best = search._sweep(best, problem.group_weight, [0, 7], False)[0]
     for here, there, core in np.ndindex(7, 7, 2):
         k, cores = best.order[here], best.core.copy()
         cores[k] = core

@@ -108,7 +108,8 @@ def test_policies_agree_with_coflowsim(facebook, method, log):
     "trace",
     [
         FACEBOOK,
-        f"sincronia/{SINCRONIA[0]}.txt",
+        *(f"sincronia/{name}.txt" for name in SINCRONIA),
+        "sincronia/TCP_TRACE_2000-0.3-FB-UPWS-CHUNKS.txt",
         "weaver/test_trace.txt",
         "spark/nds-q72.zstd",
         "wfformat/soykb.json",

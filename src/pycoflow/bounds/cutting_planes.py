@@ -9,7 +9,7 @@ import numpy as np
 
 from pycoflow.bounds.lagrangian import Estimate, Split, certify
 from pycoflow.bounds.relaxation import Relaxation, lift, push
-from pycoflow.bounds.separation import Cuts, cut_size, separate
+from pycoflow.bounds.separation import Cuts, cut_size, scan_cost, separate
 from pycoflow.model.arrays import Floats, Ints, max_by, offsets, owners, spans, sum_by
 from pycoflow.progress import Clock
 
@@ -21,8 +21,12 @@ _PATIENCE = 3
 """Rounds that a row may stay slack before it is dropped."""
 _FIRST = 0.7
 """The first cuts are those that the known point would violate if it shrank by this factor."""
-_ROUNDS = 20
-"""The LP is not begun unless the work allowed would pay for this many rounds like the first."""
+_ROUNDS = 10
+"""The LP is given up unless the work allowed would pay for this many rounds like the first."""
+_OVERHEAD = 40
+"""What a call of HiGHS costs before it pivots, in pivots."""
+_ADDING = 250
+"""The work of adding one coefficient."""
 
 
 class _Program:
@@ -55,7 +59,7 @@ class _Program:
         )
         self.start, self.entry = np.zeros(1, np.int64), np.empty(0, np.int64)
         self.factor, self.idle = np.empty(0), np.empty(0, np.int64)
-        self.work, self.pivots = 0.0, 0
+        self.work, self.pivots, self.finished = 0.0, 0, False
 
     def _add_rows(self, start: Ints, node: Ints, coefficient: Floats, least: Floats) -> Floats:
         """Add rows over x, and return the factor by which each was scaled."""
@@ -95,7 +99,8 @@ class _Program:
         self.highs.setOptionValue("simplex_iteration_limit", int(min(max(work / size, 1), 1e9)))
         self.highs.run()
         self.pivots = self.highs.getInfo().simplex_iteration_count
-        self.work += size * (self.pivots + 40)
+        self.finished = self.highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit
+        self.work += size * (self.pivots + _OVERHEAD)
         (nodes, entries), solution = self.relaxation, self.highs.getSolution()
         numbers = np.concatenate([solution.col_value, solution.col_dual, solution.row_dual])
         if not (solution.value_valid and solution.dual_valid and np.isfinite(numbers).all()):
@@ -128,12 +133,12 @@ class _Program:
 
 
 def affordable(relaxation: Relaxation, known: Estimate, work: float) -> bool:
+    """Whether even a first round with few pivots would be. Only trying tells how many it needs."""
     nodes, entries = relaxation
     rows = len(nodes.floor) + len(nodes.pred)
-    if 20 * rows * len(nodes.floor) * _ROUNDS > work:
-        return False
+    spare = work / _ROUNDS - 2 * scan_cost(entries) - 20 * rows * _OVERHEAD
     point = nodes.floor + _FIRST * (known.point - nodes.floor)
-    return (20 * rows + cut_size(entries, point)) * len(nodes.floor) * _ROUNDS <= work
+    return spare > 0 and cut_size(entries, point) * (_OVERHEAD + _ADDING) <= spare
 
 
 def cut(
@@ -151,12 +156,15 @@ def cut(
     base = relaxation.value(nodes.floor - nodes.scale)
     cuts = separate(entries, nodes.floor + _FIRST * (inside - nodes.floor), tolerance)[0]
     program = _Program(relaxation, unit)
-    best, stalled = inside, 0
+    best, stalled, scan = inside, 0, scan_cost(entries)
     while relaxation.value(best) - bound > accuracy * (bound - base) and program.work < work:
+        first = not program.work
         program.add(cuts)
-        allowed = min(work - program.work, _MOST_AT_ONCE)
-        answer = None if clock.expired() else program.solve(clock.left(), allowed)
-        if answer is None:
+        program.work += _ADDING * len(cuts.entry)
+        allowed = work / _ROUNDS if first else work - program.work
+        at_once = min(allowed, _MOST_AT_ONCE)
+        answer = None if clock.expired() else program.solve(clock.left(), at_once)
+        if answer is None or (first and at_once == allowed and not program.finished):
             break
         # Cuts that move HiGHS no further are within its tolerance, and would come back for ever.
         stalled = 0 if program.pivots else stalled + 1
@@ -169,6 +177,7 @@ def cut(
         if not len(cuts.least):
             break
         for _ in range(math.ceil(math.log(1e-3, 1 - _PULL))):
+            program.work += 2 * scan
             between = inside + _PULL * (outside - inside)
             deeper, shortfall = separate(entries, between, tolerance)
             best = min(best, between + shortfall, key=relaxation.value)

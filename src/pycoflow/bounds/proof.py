@@ -62,6 +62,8 @@ def prove(problem: Problem, demand: Demand, clock: Clock, paper: bool, threads: 
     else:
         theirs = ours = strong()
     (low, point), high = theirs
+    if ours[1] < high * (1 - 1e-9):  # The strong relaxation's inequalities imply the paper's.
+        point, high = ours[0].point, ours[1]
     bound = max(bound, low, ours[0].bound)
     absolute = problem.absolute(low)
     gap = max(high - low, 0.0) / absolute if absolute > 0 else 0.0

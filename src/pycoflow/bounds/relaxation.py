@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycoflow.jit import kernel
-from pycoflow.model.arrays import Floats, Ints, group, min_by, offsets, owners, sum_by
+from pycoflow.model.arrays import Flags, Floats, Ints, group, min_by, offsets, owners, sum_by
 from pycoflow.model.demand import Demand, Loads, heads, merge_loads
 from pycoflow.model.problem import Problem
 
@@ -37,7 +37,10 @@ class Nodes(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """Each port's entries, sorted by head."""
+    """Each port's entries, sorted by head. A port counts as a new one after each idle time.
+
+    The inequality of a set that spans an idle time follows from those of its parts.
+    """
 
     start: Ints
     node: Ints
@@ -100,9 +103,21 @@ def by_port(*columns: NDArray[Any]) -> Entries:
     by_head = np.argsort(head, kind="stable")
     start, within = group(port[by_head], int(port.max(initial=0)) + 1)
     order = by_head[within]
-    return Entries(
-        np.unique(start), node[order].astype(np.int64), time[order], offset[order], head[order]
-    )
+    time, head = time[order], head[order]
+    start = np.flatnonzero(_after_idling(start, head, time))
+    return Entries(start, node[order].astype(np.int64), time, offset[order], head)
+
+
+@kernel
+def _after_idling(start: Ints, head: Floats, time: Floats) -> Flags:
+    """Marks each entry that finds its port idle, and the end of all."""
+    marks = np.ones(len(head) + 1, np.bool_)
+    for port in range(len(start) - 1):
+        drained = -np.inf
+        for e in range(start[port], start[port + 1]):
+            marks[e] = head[e] > drained
+            drained = max(drained, head[e]) + time[e]
+    return marks
 
 
 def _nodes(problem: Problem, demand: Demand, own: Floats, head: Floats) -> Nodes:

@@ -35,6 +35,13 @@ def separate(entries: Entries, point: Floats, tolerance: Floats) -> tuple[Cuts, 
     return _gather(entries, order, worst, chosen), float(worst.shortfall.max(initial=0.0))
 
 
+def scan_cost(entries: Entries) -> float:
+    """The work of one separation, in the units of `cutting_planes.cut`."""
+    later = np.repeat(entries.start[1:], np.diff(entries.start)) - np.arange(len(entries.head))
+    opens = np.diff(entries.head, prepend=np.nan) != 0
+    return 2.0 * float(later[opens].sum()) + 50.0 * len(later)
+
+
 def cut_size(entries: Entries, point: Floats) -> int:
     """At most how many entries the cuts would hold, without making them."""
     worst = _find(entries, point)[0]

@@ -7,8 +7,11 @@ pairs, on two threads if there are two, so the result does not depend on their n
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -21,10 +24,11 @@ from pycoflow.methods.cores import backwards, least_loaded
 from pycoflow.methods.effort import Effort
 from pycoflow.methods.lanes import leads, model_of
 from pycoflow.methods.moves import DRAWS, shift
-from pycoflow.methods.names import ORDERS, POLICIES
+from pycoflow.methods.names import ORDERS
 from pycoflow.methods.ordering import Ordering, OrderSearch
 from pycoflow.methods.orders import named_order, topological
 from pycoflow.methods.policies import Simulated, run_policy
+from pycoflow.methods.rivals import rivals
 from pycoflow.model.arrays import Ints, ranks
 from pycoflow.model.demand import Demand, longest_first
 from pycoflow.model.problem import Problem
@@ -37,8 +41,8 @@ B = TypeVar("B")
 _ORDERING, _POLISHING = 0.8, 1.5
 _CHEAP = 0.02
 """Below this price of a placement, many can be tried."""
-_FEW_FLOWS = 10_000
-"""Up to this size the policies are exact and quick."""
+_UNPROVABLE = 2 * ACCURACY
+"""A gap this small may be the bound's own inaccuracy, which no search would close."""
 
 
 class Found(NamedTuple):
@@ -65,7 +69,8 @@ class Search:
         self._price = 1.2e-7 * (placement.size() + len(demand.flows.src)) + 2e-4
         self._price += 2e-8 * problem.cores * demand.ports
         self._pool: ThreadPoolExecutor | None = None
-        self._closed_online = False
+        self._online: Simulated | None = None
+        self._online_value = math.inf
 
     @cached_property
     def demand(self) -> Demand:
@@ -76,46 +81,60 @@ class Search:
         return OrderSearch(self.problem, self.given.graph, model_of(self.problem, self.given))
 
     def run(self, threads: int) -> Found | Simulated:
-        if self._over():
+        if self._over(0):
             return self.best
         with ThreadPoolExecutor(1) as pool:
             self._pool = pool if threads > 1 and self._price > 5e-4 else None
             chains = self._starts()
             if self._closes(chains[0].value):
                 self._realise(chains[0], chains[0])
-            online = self._best_policy()
+            learnt = self._learn_from_policies()
             while not self._over():
                 chains = self._reorder(chains)
                 current = self._realise(*chains)
                 if current and (self._price < _CHEAP or self.clock.limit is not None):
-                    self._polish(current)
+                    learnt = [self._polish(self._keep([current, *learnt]))]
                 if self.clock.limit is None:
                     break
-        wins = online and online[0] < self.best.value * (1 - 1e-12)
-        return online[1] if online and wins else self.best
+        wins = self._online_value < self.best.value * (1 - 1e-12)
+        return self._online if self._online and wins else self.best
 
-    def _best_policy(self) -> tuple[float, Simulated] | None:
-        """Sharing can beat every list schedule, so small instances try the online policies."""
-        best = None
-        for policy in POLICIES if len(self.given.flows.src) <= _FEW_FLOWS else ():
-            if self._over():
-                break
-            try:
-                run = run_policy(policy, self.problem, self.given, None, self.clock.part(0.2))
-            except OutOfTime:
-                break
-            value = self.problem.value(run.verdict._completion)
-            if run.schedule is not None and (best is None or value < best[0]):
-                best, self._closed_online = (value, run), self._closes(value)
-        return best
+    def _learn_from_policies(self) -> list[Found]:
+        """Keep the best policy's schedule, and place coflows in the order that it completes them.
 
-    def _closes(self, value: float) -> bool:
-        """Whether this value leaves no gap, as far as the bound's own accuracy can tell."""
+        Returns the best such placement, if there is one.
+        """
+        clock, names, least = self.clock.part(0.4), rivals(self.problem), None
+
+        def simulate(name: str | None) -> Simulated | None:
+            with suppress(OutOfTime):
+                if name and not clock.expired():
+                    return run_policy(name, self.problem, self.given, None, clock)
+            return None
+
+        for pair in itertools.zip_longest(names[::2], names[1::2]):
+            for run in filter(None, () if self._over(0) else self._both(simulate, *pair)):
+                value = self.problem.value(done := run.verdict._completion)
+                least = done if least is None else min(least, done, key=self.problem.value)
+                if run.schedule is not None and value < self._online_value:
+                    self._online, self._online_value = run, value
+        learnt: list[Found] = []
+        for _ in range(4 if self._price < 5 * _CHEAP else 1):
+            if least is None or self._over():
+                break
+            ordering = self.orders.rate(topological(self.given.graph, least))
+            placed = self._both(self._place_as, (ordering, 0), (ordering, 1))
+            learnt = [self._keep([*placed, *learnt])]
+            least = learnt[0].placement.completion
+        return learnt
+
+    def _closes(self, value: float, slack: float = _UNPROVABLE) -> bool:
         gap = self.problem.gap(value, self.proof.bound)
-        return gap is not None and gap <= 2 * ACCURACY
+        return gap is not None and gap <= slack
 
-    def _over(self) -> bool:
-        closed = self._closed_online or self._closes(self.best.value)
+    def _over(self, slack: float = _UNPROVABLE) -> bool:
+        """Other methods are tried with no `slack`, so that none of them wins by a hair."""
+        closed = self._closes(min(self.best.value, self._online_value), slack)
         return closed or self.clock.left() <= self._price / 2
 
     def _both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
@@ -143,7 +162,7 @@ class Search:
         if self.proof.point is not None:
             orders.append(topological(given.graph, self.proof.point))
         for name in ORDERS:
-            if self._over():
+            if self._over(0):
                 break
             orders.append(order := named_order(name, problem, given))
             if self._price < 5 * _CHEAP:
@@ -167,7 +186,9 @@ class Search:
         first, second = zip(chains, self._random.spawn(2), strict=True)
         return sorted(self._both(improve, first, second), key=lambda ordering: ordering.value)
 
-    def _plan(self, ordering: Ordering, variant: int) -> Plan:
+    def _place_as(self, way: tuple[Ordering, int]) -> Found:
+        """Place an ordering in one of the numbered ways of choosing cores and flows."""
+        ordering, variant = way
         problem, demand, count = self.problem, self.demand, len(ordering.order)
         coflow_core, flow_core = ordering.core, np.empty(0, np.int32)
         if problem.splits:
@@ -176,7 +197,8 @@ class Search:
         lead = leads(self.orders.model, ordering.done, ordering.core)
         style = np.full(count, 1 + variant // 2)
         with_lead = problem.splits or variant % 2 == 0
-        return Plan(ordering.order, coflow_core, flow_core, style, lead if with_lead else lead[:0])
+        lead = lead if with_lead else lead[:0]
+        return self._place(Plan(ordering.order, coflow_core, flow_core, style, lead))
 
     def _realise(self, best: Ordering, second: Ordering) -> Found | None:
         """Place the orders in several ways, as far as that is cheap. Returns the best of those."""
@@ -184,11 +206,11 @@ class Search:
         current: list[Found] = []
         for pair in ways if self._price < _CHEAP else ways[:1]:
             if not self._over():
-                placed = self._both(lambda way: self._place(self._plan(*way)), *pair)
+                placed = self._both(self._place_as, *pair)
                 current = [self._keep([*current, *placed])]
         return current[0] if current else None
 
-    def _polish(self, current: Found) -> None:
+    def _polish(self, current: Found) -> Found:
         """Hill-climb on real schedules, mostly at the coflows that lose most against the model."""
         effort = Effort(self.clock, _POLISHING, 0.7 if self._price < _CHEAP else 0.3)
         turn = idle = 0
@@ -206,6 +228,7 @@ class Search:
             turn, idle = turn + 1, 0 if found.value < current.value else idle + 1
             current = found if found.value <= current.value else current
             effort.charge(self._price)
+        return current
 
     def _mutate(self, plan: Plan, k: int) -> Plan:
         """Change coflow k's place, its cores, or the order of its flows."""

@@ -7,6 +7,7 @@ every core at once. Ready times are taken as fixed.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from pycoflow.jit import hot, inline, kernel
 from pycoflow.methods.lanes import Busy, Model, add_work, finish_of, idle_lanes, locate
 from pycoflow.model.arrays import Floats, Ints, group, offsets, owners, spans
 
-WINDOW = 600
-"""Coflows are reordered this many at a time, so that a sweep is linear in their number."""
+_WINDOW = 600
+"""At most so many coflows are reordered at a time, so that a sweep is linear in their number."""
 
 
 class _Window(NamedTuple):
@@ -54,15 +55,25 @@ class _Prices(NamedTuple):
     """The port that decides each coflow's completion."""
 
 
-def sweep(model: Model, weight: Floats, order: Ints, core: Ints, shift: int, eager: bool) -> int:
-    """Move each coflow once to its best place, in place. Returns the work done.
+def window_edges(ready: Floats, done: Floats, shift: int) -> list[int]:
+    """Where to cut an order by completion: windows a few times as long as coflows overlap."""
+    count, ends = len(done), np.sort(done)
+    if count <= _WINDOW:
+        return [0, count]
+    overlap = np.searchsorted(ends, done) - np.searchsorted(ends, ready)
+    size = int(np.clip(4 * np.percentile(overlap, 95), _WINDOW // 6, _WINDOW))
+    return [0, *range(shift % size + 1, count, size), count]
 
-    `shift` moves the windows' edges. An `eager` sweep also makes the moves that gain nothing.
+
+def sweep(
+    model: Model, weight: Floats, order: Ints, core: Ints, edges: Iterable[int], eager: bool
+) -> int:
+    """Move each coflow once to its best place in its window, in place. Returns the work done.
+
+    An `eager` sweep also makes the moves that gain nothing.
     """
-    count = len(order)
     busy = idle_lanes(model)
-    local, work = np.full(count, -1), 0
-    edges = [0, *range(shift % WINDOW + 1, count, WINDOW), count] if count > WINDOW else [0, count]
+    local, work = np.full(len(order), -1), 0
     for low, high in itertools.pairwise(edges):
         members = order[low:high].copy()
         local[members] = np.arange(len(members))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from pycoflow.methods.effort import Effort
-from pycoflow.methods.insertion import sweep
+from pycoflow.methods.insertion import sweep, window_edges
 from pycoflow.methods.lanes import Model, evaluate, idle_lanes
 from pycoflow.methods.moves import DRAWS, Objective, descend
 from pycoflow.methods.orders import topological
@@ -47,6 +49,8 @@ class OrderSearch:
         self, best: Ordering, effort: Effort, random: np.random.Generator, kick: bool
     ) -> Ordering:
         """Sweep until it stops paying. To `kick` is then to sweep once with noisy weights."""
+        if len(window_edges(best.ready, best.done, 0)) > 2:
+            best = self._by_completion(best)  # Only then does a window hold coflows that meet.
         current, turn, failures, price = best, 0, 0, 0.0
         noise = 0.4 if self.model.cores > 1 else 0.15
         stalled, patience = False, (30 if effort.timed else 3 * self.model.cores) if kick else 1
@@ -56,7 +60,9 @@ class OrderSearch:
             weight = self._weights(current)
             if kicked:
                 weight = weight * random.lognormal(0, noise, len(weight))
-            swept, work = self._sweep(current, weight, int(random.integers(1 << 30)), turn % 3 == 1)
+            edges = window_edges(current.ready, current.done, int(random.integers(1 << 30)))
+            in_time = itertools.takewhile(lambda _: effort.allows(0, essential=True), edges)
+            swept, work = self._sweep(current, weight, in_time, turn % 3 == 1)
             effort.charge(price := self._per_entry * work + 5e-4)
             gain = current.value - swept.value
             stalled = not kicked and gain <= 2e-4 * (current.value - self.problem.base)
@@ -79,17 +85,19 @@ class OrderSearch:
         return weights
 
     def _sweep(
-        self, start: Ordering, weight: Floats, shift: int, eager: bool
+        self, start: Ordering, weight: Floats, edges: Iterable[int], eager: bool
     ) -> tuple[Ordering, int]:
         floor = start.ready + (self.model.floor - self.model.ready)
         order, core = start.order.copy(), start.core.copy()
         work = sweep(
-            self.model._replace(ready=start.ready, floor=floor), weight, order, core, shift, eager
+            self.model._replace(ready=start.ready, floor=floor), weight, order, core, edges, eager
         )
-        swept = self.rate(order, core)
-        # Earliest completion first delays nobody, and lets the next sweep find other moves.
-        again = self.rate(topological(self.graph, swept.done, ranks(order)), core)
-        return again if again.value <= swept.value * (1 + 1e-12) else swept, work
+        return self._by_completion(self.rate(order, core)), work
+
+    def _by_completion(self, given: Ordering) -> Ordering:
+        """Earliest completion first delays nobody, and lets the next sweep find other moves."""
+        again = self.rate(topological(self.graph, given.done, ranks(given.order)), given.core)
+        return again if again.value <= given.value * (1 + 1e-12) else given
 
     def _descend(self, best: Ordering, effort: Effort, random: np.random.Generator) -> Ordering:
         problem, model, count = self.problem, self.model, len(best.order)
