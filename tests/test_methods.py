@@ -158,7 +158,7 @@ def test_every_style_of_placement_is_a_valid_schedule(instance, style):
 
 
 def test_threads_change_no_placement():
-    instance = pycoflow.generate(150, 100, seed=1, mix=(0, 0, 1, 1))
+    instance = pycoflow.generate(200, 100, seed=1, mix=(0, 0, 1, 1))
     assert instance.num_flows > 50_000
     one, two = (
         pycoflow.solve(instance, method="sebf", cores=3, threads=n, quick_bound=True)

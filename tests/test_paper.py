@@ -28,6 +28,18 @@ def test_engine_equals_the_papers_loop(instance, settings):
     )
 
 
+def test_engine_equals_the_papers_loop_with_hundreds_of_gaps():
+    """Short flows first leave many gaps, which long flows then use up."""
+    chance, builder = np.random.default_rng(0), pycoflow.Builder()
+    for k in range(700):
+        size = chance.integers(1, 4) * (1 if k < 650 else 40)
+        release = int(chance.integers(3000 if k % 9 else 2))
+        builder.add_coflow(k, [(*chance.integers(2, size=2), size)], release=release)
+    instance = builder.build()
+    result = pycoflow.solve(instance, order=range(700), quick_bound=True)
+    assert result.completion == pytest.approx(oracles.list_schedule(instance, range(700), None))
+
+
 @pytest.mark.parametrize("objective", cases.OBJECTIVES)
 @pytest.mark.parametrize(("cores", "mode"), cases.FABRICS)
 @given(instance=cases.instances(coflows=7, flows=5, sizes=cases.ROUGH, times=cases.ROUGH))

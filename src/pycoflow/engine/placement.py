@@ -72,7 +72,7 @@ def _place_part(demand: Demand, plan: Plan, cores: int, part: int, parts: int) -
     flows, lanes = len(demand.flows.src), cores * demand.ports
     room = 6 * flows // parts + 64
     while True:  # Memory that is never touched costs nothing, so overflow is rare.
-        line = idle_timeline(lanes, min(lanes * demand.ports // 2, 4 * flows), 2 * room)
+        line = idle_timeline(lanes, min(lanes * demand.ports // 2, 4 * flows), flows, room)
         out = Segments(np.empty(room, "i4"), np.empty(room, "i4"), np.empty(room), np.empty(room))
         times = np.zeros((2, len(plan.order)))
         if _place(demand, plan, line, out, scratch_for(demand, cores), times, part, parts):

@@ -1,8 +1,8 @@
 """The free time of every port of every core, and sending a flow through it.
 
-A lane is one port of one core. Its free time is a sorted run of gaps in one shared pool, split at
-a cursor: earlier gaps are stacked at the bottom of the lane's room, and the others at the top.
-Work at the cursor therefore shifts nothing. The last gap never closes.
+A lane is one port of one core. Its free time is a sorted run of gaps, kept in a chain of small
+blocks: a search passes a block at one step, and an insertion shifts only within one. A gap is
+known by its slot in the pool of all blocks. The last gap of a lane never closes.
 """
 
 from __future__ import annotations
@@ -14,24 +14,33 @@ import numpy as np
 from pycoflow.jit import hot, inline
 from pycoflow.model.arrays import Floats, Ids, Ints
 
-# Columns of `Timeline.lanes`: gaps lie in [BASE, BEHIND) and in [CURSOR, LIMIT).
-BASE, BEHIND, CURSOR, LIMIT = range(4)
+# Columns of `Timeline.blocks`: a block's gaps lie in the slots from its first up to END.
+END, NEXT, PREVIOUS = range(3)
 # Cells of `Timeline.used`.
-POOL, SEGMENTS = range(2)
+BLOCKS, SEGMENTS = range(2)
 
 SLIVER = 1e-12
 """Relative to the clock's reading, what counts as rounding and not as room or as work."""
 
-_FIRST_ROOM = 4
-_ONE = np.uint64(1)  # Unsigned indices spare Numba its test for negative ones.
+# Unsigned indices spare Numba its test for negative ones.
+_ONE, _SLOTS = np.uint64(1), np.uint64(64)
+_IDLE = np.uint64(0)
+"""The block that all lanes share until they are first used. As a link, it means none."""
 
 
 class Timeline(NamedTuple):
     opens: Floats
     closes: Floats
+    blocks: Ints
+    last: Floats
+    """When each block's last gap closes."""
     lanes: Ints
+    """The block where each lane's next search begins."""
     exhausted: Floats
-    """A lossy hash table of (pair of lanes, from, until): they share no gap in that time."""
+    """A lossy hash table of (pair of lanes, from, until): they share no gap in that time.
+
+    Two more cells hold the blocks where the lanes then stood. Gaps only ever move to later blocks.
+    """
     used: Ints
 
 
@@ -42,75 +51,92 @@ class Segments(NamedTuple):
     end: Floats
 
 
-def idle_timeline(lanes: int, pairs: int, room: int) -> Timeline:
-    base = np.arange(lanes) * _FIRST_ROOM
-    limit, used = base + _FIRST_ROOM, lanes * _FIRST_ROOM
-    opens, closes = np.empty(used + room), np.empty(used + room)
-    opens[limit - 1], closes[limit - 1] = 0.0, np.inf
-    return Timeline(
-        opens,
-        closes,
-        np.stack([base, base, limit - 1, limit], axis=1),
-        np.zeros((1 << min(pairs, 1 << 21).bit_length(), 3)),
-        np.array([used, 0]),
-    )
+def idle_timeline(lanes: int, pairs: int, flows: int, segments: int) -> Timeline:
+    """With room for about so many pairs of lanes, flows and segments."""
+    count = 2 + min(lanes, 2 * flows) + segments // int(_SLOTS)
+    opens, closes = np.empty((2, count * int(_SLOTS)))
+    blocks, last = np.empty((count, 3), np.int64), np.empty(count)
+    opens[0], closes[0], blocks[0], last[0] = 0.0, np.inf, (1, 0, 0), np.inf
+    known = np.zeros((1 << min(pairs, 1 << 21).bit_length(), 5))
+    return Timeline(opens, closes, blocks, last, np.zeros(lanes, np.int64), known, np.array([1, 0]))
 
 
 @inline
-def _advance(line: Timeline, lane: int, time: float) -> np.uint64:
-    """Move the cursor on to the first gap that closes after `time`, and return that gap."""
-    opens, closes = line.opens, line.closes
-    behind, gap = np.uint64(line.lanes[lane, BEHIND]), np.uint64(line.lanes[lane, CURSOR])
-    while closes[gap] <= time:
-        opens[behind], closes[behind] = opens[gap], closes[gap]
-        behind += _ONE
+def _advance(line: Timeline, first: np.uint64, time: float) -> np.uint64:
+    """From this gap on, the first that closes after `time`."""
+    gap, block = first, first // _SLOTS
+    while line.last[block] <= time:
+        block = np.uint64(line.blocks[block, NEXT])
+        gap = block * _SLOTS
+    while line.closes[gap] <= time:
         gap += _ONE
-    line.lanes[lane, BEHIND], line.lanes[lane, CURSOR] = behind, gap
     return gap
 
 
 @hot
 def _seek(line: Timeline, lane: int, time: float) -> np.uint64:
-    """As `_advance`, in either direction."""
-    opens, closes, base = line.opens, line.closes, np.uint64(line.lanes[lane, BASE])
-    behind, gap = np.uint64(line.lanes[lane, BEHIND]), np.uint64(line.lanes[lane, CURSOR])
-    while behind > base and closes[behind - _ONE] > time:
-        behind -= _ONE
-        gap -= _ONE
-        opens[gap], closes[gap] = opens[behind], closes[behind]
-    line.lanes[lane, BEHIND], line.lanes[lane, CURSOR] = behind, gap
-    return _advance(line, lane, time)
+    """A lane's first gap that closes after `time`."""
+    block = np.uint64(line.lanes[lane])
+    earlier = np.uint64(line.blocks[block, PREVIOUS])
+    while earlier != _IDLE and line.last[earlier] > time:
+        block, earlier = earlier, np.uint64(line.blocks[earlier, PREVIOUS])
+    gap = _advance(line, block * _SLOTS, time)
+    line.lanes[lane] = gap // _SLOTS
+    return gap
 
 
 @hot
-def _grow(line: Timeline, lane: int) -> bool:
-    """Move a full lane to twice the room, unless the pool is full."""
-    base, behind, limit = line.lanes[lane, BASE], line.lanes[lane, BEHIND], line.lanes[lane, LIMIT]
-    room, target = limit - base, line.used[POOL]
-    if target + 2 * room > len(line.opens):
-        return False
-    line.used[POOL] += 2 * room
-    shift = target - base
-    for gap in range(base, limit):
-        moved = gap + shift + (room if gap >= behind else 0)
-        line.opens[moved], line.closes[moved] = line.opens[gap], line.closes[gap]
-    line.lanes[lane, BASE], line.lanes[lane, BEHIND] = target, behind + shift
-    line.lanes[lane, CURSOR], line.lanes[lane, LIMIT] = behind + shift + room, target + 2 * room
-    return True
+def _make_room(line: Timeline, gap: np.uint64) -> np.uint64:
+    """Copy the idle block, or split a full one in halves. Returns where the gap now is."""
+    blocks, old, new = line.blocks, gap // _SLOTS, np.uint64(line.used[BLOCKS])
+    line.used[BLOCKS] += 1
+    kept = old * _SLOTS + (_SLOTS >> _ONE if old else _IDLE)
+    moved = np.uint64(blocks[old, END]) - kept
+    for slot in range(moved):
+        line.opens[new * _SLOTS + slot] = line.opens[kept + slot]
+        line.closes[new * _SLOTS + slot] = line.closes[kept + slot]
+    after, line.last[new] = blocks[old, NEXT], line.last[old]
+    blocks[new, END], blocks[new, NEXT], blocks[new, PREVIOUS] = new * _SLOTS + moved, after, old
+    if after:
+        blocks[after, PREVIOUS] = new
+    if old:
+        blocks[old, END], blocks[old, NEXT], line.last[old] = kept, new, line.closes[kept - _ONE]
+    return gap if gap < kept else new * _SLOTS + (gap - kept)
 
 
 @inline
-def _occupy(line: Timeline, lane: int, start: float, end: float) -> bool:
-    """Take [start, end) out of the gap at the cursor, unless the pool is full."""
-    if line.lanes[lane, BEHIND] == line.lanes[lane, CURSOR] and not _grow(line, lane):
-        return False
-    opens, closes = line.opens, line.closes
-    behind, gap = np.uint64(line.lanes[lane, BEHIND]), np.uint64(line.lanes[lane, CURSOR])
-    opens[behind], closes[behind] = opens[gap], start
-    line.lanes[lane, BEHIND] += start - opens[gap] > SLIVER * start
-    line.lanes[lane, CURSOR] += closes[gap] - end <= SLIVER * end
-    opens[gap] = end
-    return True
+def _occupy(line: Timeline, slot: np.uint64, start: float, end: float) -> np.uint64:
+    """Take [start, end) out of a gap. Returns a slot from which `_advance` can go on."""
+    opens, closes, blocks, gap = line.opens, line.closes, line.blocks, slot
+    before, after = start - opens[gap] > SLIVER * start, closes[gap] - end > SLIVER * end
+    if gap == _IDLE or (before and after and np.uint64(blocks[gap // _SLOTS, END]) % _SLOTS == 0):
+        gap = _make_room(line, gap)
+    block = gap // _SLOTS
+    stop = np.uint64(blocks[block, END])
+    if before and after:
+        blocks[block, END] += 1
+        while stop > gap:
+            opens[stop], closes[stop] = opens[stop - _ONE], closes[stop - _ONE]
+            stop -= _ONE
+        closes[gap], opens[gap + _ONE] = start, end
+    elif after:
+        opens[gap] = end
+    elif before:
+        closes[gap] = start
+        line.last[block] = closes[stop - _ONE]
+    elif stop - _ONE > block * _SLOTS:
+        stop -= _ONE
+        for at in range(gap, stop):
+            opens[at], closes[at] = opens[at + _ONE], closes[at + _ONE]
+        blocks[block, END], line.last[block] = stop, closes[stop - _ONE]
+    else:  # The block, never a lane's last, leaves the chain. A search from it still goes on.
+        line.last[block] = -np.inf
+        earlier, later = blocks[block, PREVIOUS], blocks[block, NEXT]
+        blocks[later, PREVIOUS] = earlier
+        if earlier:
+            blocks[earlier, NEXT] = later
+        gap = np.uint64(later) * _SLOTS
+    return gap
 
 
 @hot
@@ -124,28 +150,33 @@ def send(line: Timeline, out: Segments, src: int, dst: int, ready: float, length
     time = since = ready
     if known[slot, 0] == pair and known[slot, 1] <= ready <= known[slot, 2]:
         since, time = known[slot, 1], known[slot, 2]
-    a = _seek(line, src, time)
-    b = _seek(line, dst, max(time, opens[a]))
+        a = _advance(line, np.uint64(known[slot, 3]) * _SLOTS, time)
+        b = _advance(line, np.uint64(known[slot, 4]) * _SLOTS, max(time, opens[a]))
+    else:
+        a = _seek(line, src, time)
+        b = _seek(line, dst, max(time, opens[a]))
     left, used = length, line.used[SEGMENTS]
     while True:
         start, stop = max(time, opens[a], opens[b]), min(closes[a], closes[b])
         rounding = SLIVER * start
         if stop - start > rounding:
+            if used == len(out.start) or line.used[BLOCKS] + 2 > len(line.last):
+                return -1.0
             done = left - (stop - start) <= min(rounding, 1e-7 * length)
             # However small a flow is beside the clock's reading, it takes some time.
             time = min(stop, max(start + left, start * (1 + 2.3e-16))) if done else stop
             left -= time - start
-            fits = _occupy(line, src, start, time) and _occupy(line, dst, start, time)
-            if not fits or used == len(out.start):
-                return -1.0
+            a, b = _occupy(line, a, start, time), _occupy(line, b, start, time)
             out.start[used], out.end[used] = start, time
             used += 1
             if done:
                 break
         else:
             time = max(start, stop)
-        a = _advance(line, src, time)
-        b = _advance(line, dst, max(time, opens[a]))
+        a = _advance(line, a, time)
+        b = _advance(line, b, max(time, opens[a]))
+    known[slot, 3] = line.lanes[src] = a // _SLOTS
+    known[slot, 4] = line.lanes[dst] = b // _SLOTS
     known[slot, 0], known[slot, 1], known[slot, 2] = pair, since, time
     line.used[SEGMENTS] = used
     return time
@@ -160,7 +191,7 @@ def drain_time(line: Timeline, lane: int, ready: float, load: float) -> float:
         if start + load <= line.closes[gap]:
             return float(start + load)
         load -= line.closes[gap] - start
-        gap += _ONE
+        gap = _advance(line, gap, line.closes[gap])
 
 
 @hot
@@ -170,5 +201,5 @@ def free_time(line: Timeline, lane: int, ready: float, until: float) -> float:
         free += min(until, line.closes[gap]) - max(ready, line.opens[gap])
         if line.closes[gap] >= until:
             break
-        gap += _ONE
+        gap = _advance(line, gap, line.closes[gap])
     return free
