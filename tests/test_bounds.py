@@ -85,6 +85,8 @@ def test_the_points_are_feasible(instance, settings, relax):
             {"objective": "makespan", "cores": 2, "mode": "indivisible"},
             8,
         ),
+        # Two of the three longest flows share a core.
+        (build(a=[(0, 1, 5), (0, 2, 4), (0, 3, 1), (0, 4, 4)]), {"cores": 2}, 8),
         # A job's coflows load its port together.
         (
             build(a=([(0, 1, 2)], {"job": "j"}), b=([(0, 2, 2)], {"job": "j"})),
@@ -97,6 +99,18 @@ def test_bounds_that_are_tight(instance, settings, optimum):
     result = pycoflow.solve(instance, **settings)
     assert (result.value, result.gap) == (optimum, 0)
     assert result.lower_bound == pytest.approx(optimum)
+
+
+@given(cases.instances(3, 7, ports=2, sizes=cases.ROUGH), st.integers(2, 3))
+def test_no_choice_of_cores_is_quicker_than_the_time_alone(instance, cores):
+    for k, alone in enumerate(demand_of(instance).alone(cores, splits=True)):
+        own, needed = instance.flow_coflow == k, 0
+        for ends in (instance.flow_src, instance.flow_dst):
+            for port in set(ends[own]):
+                sizes = instance.flow_size[own & (ends == port)]
+                choices = itertools.product(range(cores), repeat=len(sizes))
+                needed = max(needed, min(np.bincount(c, sizes).max() for c in choices))
+        assert needed / 2 <= alone <= needed * (1 + 1e-12)
 
 
 def test_the_gap_is_net_of_releases():

@@ -42,7 +42,7 @@ def examples():
             yield pytest.param(steps, id=page.stem)
 
 
-@pytest.mark.parametrize("steps", examples())
+@pytest.mark.parametrize("steps", list(examples()))
 def test_the_examples_run(steps, command, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plan = shutil.copytree(ROOT / "examples", tmp_path / "examples") / "ratios.toml"

@@ -52,7 +52,7 @@ class Result:
     completion: Floats
     cct: Floats
     alone: Floats
-    """The least time that each coflow would take on an idle fabric."""
+    """A time that each coflow needs at least, even on an idle fabric."""
     priority: Ints | None
     """Each coflow's place in the order, from 0. None if the schedule follows no fixed order."""
     schedule: Schedule | None

@@ -51,8 +51,12 @@ class Demand(NamedTuple):
     longest: Floats
 
     def alone(self, cores: int, splits: bool) -> Floats:
-        """The least time that each coflow takes on an idle fabric."""
-        return np.maximum(self.longest, self.bottleneck / cores) if splits else self.bottleneck
+        """A time that each coflow needs at least, even on an idle fabric."""
+        if not splits:
+            return self.bottleneck
+        own = np.maximum(self.longest, self.bottleneck / cores)
+        _raise_for_whole_flows(self, cores, own)
+        return own
 
 
 def demand_of(instance: Instance) -> Demand:
@@ -115,6 +119,45 @@ def _add_loads(flows: Flows, loads: Loads, entry: Ints) -> None:
                 loads.load[entry[port]] += duration
                 loads.squares[entry[port]] += duration * duration
         loads.start[k + 1] = used
+
+
+@kernel
+def _raise_for_whole_flows(demand: Demand, cores: int, own: Floats) -> None:
+    """Of a coflow's c·m + 1 longest flows on a port, some core carries at least c + 1."""
+    flows, loads = demand.flows, demand.loads
+    cursor = np.zeros(demand.ports, np.int64)
+    for k in range(len(own)):
+        low, high = flows.start[k], flows.start[k + 1]
+        if high - low <= cores:
+            continue
+        by_port, used = np.empty(2 * (high - low)), 0
+        for f in range(low, high):
+            cursor[flows.src[f]] += 1
+            cursor[flows.dst[f]] += 1
+        for port in loads.port[loads.start[k] : loads.start[k + 1]]:
+            cursor[port], used = used, used + cursor[port]
+        for f in range(low, high):
+            for port in (flows.src[f], flows.dst[f]):
+                by_port[cursor[port]] = flows.duration[f]
+                cursor[port] += 1
+        first = 0
+        for e in range(loads.start[k], loads.start[k + 1]):
+            stop, cursor[loads.port[e]] = cursor[loads.port[e]], 0
+            # Even greedy packing ends within one flow of the average, so most ports cannot matter.
+            if stop - first > cores and loads.load[e] / cores + demand.longest[k] > own[k]:
+                own[k] = max(own[k], _fullest_core(by_port[first:stop], cores))
+            first = stop
+
+
+@kernel
+def _fullest_core(durations: Floats, cores: int) -> float:
+    order, total = np.argsort(durations, kind="mergesort")[::-1], np.zeros(len(durations) + 1)
+    for rank in range(len(order)):
+        total[rank + 1] = total[rank] + durations[order[rank]]
+    fullest = 0.0
+    for last in range(cores, len(order), cores):
+        fullest = max(fullest, total[last + 1] - total[last - last // cores])
+    return fullest
 
 
 @kernel

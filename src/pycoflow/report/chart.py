@@ -46,8 +46,8 @@ def distinct(labels: Iterable[str]) -> list[str]:
 
 
 def axis(title: str, **more: Any) -> Spec:
-    spec = {"title": {"text": title}, "automargin": True, "gridcolor": "#ECEEF1", "zeroline": False}
-    return spec | {"exponentformat": "SI", "minorloglabels": "complete"} | more
+    spec = {"title": {"text": title, "standoff": 12}, "automargin": True, "gridcolor": "#ECEEF1"}
+    return spec | {"zeroline": False, "exponentformat": "SI", "minorloglabels": "complete"} | more
 
 
 def rows_axis(labels: list[str], title: str = "") -> Spec:
