@@ -18,18 +18,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pycoflow.bounds.proof import ACCURACY, Proof
-from pycoflow.engine.adaptive import STYLES
 from pycoflow.engine.placement import GIVEN, SPREAD, Placement, Plan, fixed_plan, place
+from pycoflow.methods.changes import Changes
 from pycoflow.methods.cores import backwards, least_loaded
 from pycoflow.methods.effort import Effort
 from pycoflow.methods.lanes import leads, model_of
-from pycoflow.methods.moves import DRAWS, shift
 from pycoflow.methods.names import ORDERS
 from pycoflow.methods.ordering import Ordering, OrderSearch
 from pycoflow.methods.orders import named_order, topological
 from pycoflow.methods.policies import Simulated, run_policy
 from pycoflow.methods.rivals import rivals
-from pycoflow.model.arrays import Ints, ranks
 from pycoflow.model.demand import Demand, longest_first
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, OutOfTime
@@ -213,7 +211,7 @@ class Search:
     def _polish(self, current: Found) -> Found:
         """Hill-climb on real schedules, mostly at the coflows that lose most against the model."""
         effort = Effort(self.clock, _POLISHING, 0.7 if self._price < _CHEAP else 0.3)
-        turn = idle = 0
+        changes, turn, idle = Changes(self.problem, self.demand, self._random), 0, 0
         count, model = len(current.plan.order), self.orders.model
         while idle < 20 + 10 * count and effort.allows(self._price) and not self._over():
             if turn % 25 == 0:
@@ -223,43 +221,9 @@ class Search:
                 loss = np.maximum(current.placement.completion - expected.done, 0)
                 odds = np.cumsum(loss + (model.floor - model.ready))
             picks = np.searchsorted(odds, self._random.random(2) * odds[-1])
-            first, second = (self._mutate(current.plan, int(k)) for k in picks)
+            first, second = (changes.of(current.plan, current.placement, int(k)) for k in picks)
             found = self._keep(self._both(self._place, first, second))
             turn, idle = turn + 1, 0 if found.value < current.value else idle + 1
             current = found if found.value <= current.value else current
             effort.charge(self._price)
         return current
-
-    def _mutate(self, plan: Plan, k: int) -> Plan:
-        """Change coflow k's place, its cores, or the order of its flows."""
-        random, cores, start = self._random, self.problem.cores, self.demand.flows.start
-        choice = random.random()
-        if choice < 0.3 and start[k + 1] - start[k] > 1:
-            style = random.integers(len(STYLES) if choice < 0.15 else 1 << 30)
-            return plan._replace(style=_with(plan.style, k, style))
-        if choice > 0.75 and cores > 1 and start[k + 1] > start[k]:
-            if not self.problem.splits:
-                core = (plan.coflow_core[k] + random.integers(1, cores)) % cores
-                plan = plan._replace(coflow_core=_with(plan.coflow_core, k, core))
-            elif plan.coflow_core[k] == SPREAD or choice > 0.92:
-                other = GIVEN + SPREAD - plan.coflow_core[k]
-                plan = plan._replace(coflow_core=_with(plan.coflow_core, k, other))
-            else:
-                flow_core = plan.flow_core.copy()
-                flow_core[random.integers(start[k], start[k + 1], 2)] = random.integers(
-                    cores, size=2
-                )
-                plan = plan._replace(flow_core=flow_core)
-            if random.random() < 0.7:
-                return plan
-        draw, order = random.random(DRAWS), np.empty_like(plan.order)
-        draw[0] = (ranks(plan.order)[k] + 0.5) / len(order)
-        draw[1] = 0.5 + (draw[1] - 0.5) * min(1, np.log(50) / np.log(len(order) + 1))
-        shift(self.demand.graph, self.problem.instance.job.copy(), plan.order, draw, order)
-        return plan._replace(order=order)
-
-
-def _with(values: Ints, position: int, value: int | np.integer) -> Ints:
-    changed = values.copy()
-    changed[position] = value
-    return changed
