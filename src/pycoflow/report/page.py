@@ -210,7 +210,7 @@ def sweep_page(runs: pl.DataFrame, summary: pl.DataFrame, factors: Sequence[str]
     keys, measures = [key for key in factors if key in (*varied, "method")], MEASURES[:4]
     rows = [[*keys, "seeds", *measures]]
     for row in summary.head(2000).rows(named=True):
-        cells = [_interval(row[key], row[f"{key}_ci95"], key == "gap") for key in measures]
+        cells = [_interval(row[key], row[f"{key}_ci95"], key) for key in measures]
         rows.append(
             [
                 *("" if row[key] is None else str(row[key]) for key in keys),
@@ -218,9 +218,9 @@ def sweep_page(runs: pl.DataFrame, summary: pl.DataFrame, factors: Sequence[str]
                 *cells,
             ]
         )
-    lead = "Means with 95% intervals over seeds. " + "summary.csv has the rest." * (
-        len(summary) > 2000
-    )
+    lead = "Means with 95% intervals over seeds."
+    if len(summary) > 2000:
+        lead += " summary.csv has the rest."
     sections.append(Section("Means", lead, grid=Grid(rows, range(len(keys)))))
     failed = runs.filter(runs["error"].is_not_null())
     if len(failed):
@@ -229,11 +229,15 @@ def sweep_page(runs: pl.DataFrame, summary: pl.DataFrame, factors: Sequence[str]
         sections.append(Section("Failed runs", grid=grid))
     about = [
         f"{wording.counted(len(runs), 'run')}, of which {len(failed):,} failed",
-        "Every other schedule was checked",
+        "The schedule of each run that finished was checked",
     ]
     return _render("Sweep", about, sections)
 
 
-def _interval(mean: float | None, half: float | None, as_percent: bool) -> str:
-    show = wording.percent if as_percent else format_number
+def _interval(mean: float | None, half: float | None, measure: str) -> str:
+    def show(number: float) -> str:
+        if measure == "gap":
+            return wording.percent(number)
+        return format_number(number) if measure == "value" else f"{number:,.3f}"
+
     return "" if mean is None else show(mean) + (f" ± {show(half)}" if half else "")
