@@ -80,12 +80,13 @@ def generator(bench: Bench) -> Iterator[Row]:
 
 
 def sweep(bench: Bench) -> Iterator[Row]:
+    """Each side takes minutes, so it runs once. Starting the cluster is counted."""
     plan = bench.scratch / "plan.toml"
-    plan.write_text(f"seeds = {list(range(24))}\ncores = [1, 4]\n[inputs.generate]\ndepth = 3\n")
+    plan.write_text(f"seeds = {list(range(12))}\ncores = [1, 4]\n[inputs.generate]\ndepth = 3\n")
 
     def run(workers: int) -> None:
         with tempfile.TemporaryDirectory() as out:
             command("sweep", plan, "--out", out, "--workers", workers)()
 
-    one, two = bench.best(timed(run, 1), timed(run, 2))
-    yield ratio("a sweep of 48 runs, one worker / two", one, two, least=1.7)
+    one, two = timed(run, 1)(), timed(run, 2)()
+    yield ratio("a sweep of 24 runs, one worker / two", one, two, least=1.7)

@@ -127,7 +127,14 @@ def _unlink(state: _State, node: int) -> None:
 
 
 @inline
-def _link(state: _State, node: int, after: int) -> None:
+def _link(state: _State, node: int, start: int) -> None:
+    """Put a node in its place by key, searching on from `start`."""
+    flow, after, heads = node >> 1, start, 2 * len(state.left)
+    while state.following[after] < heads:
+        other = state.following[after] >> 1
+        if _ahead(state.key[flow], flow, state.key[other], other):
+            break
+        after = state.following[after]
     state.preceding[node], state.following[node] = after, state.following[after]
     state.preceding[state.following[after]] = state.following[after] = node
 
@@ -180,13 +187,7 @@ def _stop(state: _State, flow: int, now: float, finished: bool) -> None:
         lane = state.traffic.lanes[flow, side]
         state.holder[lane] = -1
         if not finished:
-            after = heads + lane
-            while state.following[after] < heads:
-                other = state.following[after] >> 1
-                if _ahead(state.key[flow], flow, state.key[other], other):
-                    break
-                after = state.following[after]
-            _link(state, 2 * flow + side, after)
+            _link(state, 2 * flow + side, heads + lane)
 
 
 @hot
@@ -241,13 +242,7 @@ def _enlist(state: _State, flows: Ints, now: float) -> None:
             state.cursor[lanes[flow, side]] = heads + lanes[flow, side]
     for flow in flows:
         for side in range(2):
-            after = state.cursor[lanes[flow, side]]
-            while state.following[after] < heads:
-                other = state.following[after] >> 1
-                if _ahead(state.key[flow], flow, state.key[other], other):
-                    break
-                after = state.following[after]
-            _link(state, 2 * flow + side, after)
+            _link(state, 2 * flow + side, state.cursor[lanes[flow, side]])
             state.cursor[lanes[flow, side]] = 2 * flow + side
     for flow in flows:
         for side in range(2):
