@@ -72,7 +72,7 @@ def reading(bench: Bench) -> Iterator[Row]:
 def generator(bench: Bench) -> Iterator[Row]:
     path = bench.scratch / "generated.csv"
     made, solved = bench.best(
-        command("generate", path, "--count", 29_000, "--ports", 150), command("solve", path)
+        command("generate", path, "--count", 22_000, "--ports", 150), command("solve", path)
     )
     millions = pycoflow.read(path).num_flows / 1e6
     what = f"generating {millions:.1f} million flows / solving them"

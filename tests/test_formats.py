@@ -72,6 +72,24 @@ def test_json(save):
     assert pycoflow.solve(instance, objective="job-completion").value == 3 * 55
 
 
+WIDE = [[n % 7, str(n % 5), n / 2] for n in range(100)]
+
+
+def test_a_wide_json_coflow_equals_a_built_one(save):
+    coflows = [{"id": "a", "flows": [["4", "z", 1]]}, {"id": "b", "flows": WIDE, "after": ["a"]}]
+    read = pycoflow.read(save("wide.json", json.dumps({"coflows": coflows})))
+    assert content(read) == content(build(a=[("4", "z", 1)], b=(WIDE, {"after": "a"})))
+
+
+@pytest.mark.parametrize(
+    "flow", [[1, 2], "abc", [True, 2, 3], ["", 2, 3], [1, 2, -3], [1, 2, 10**400], [1, 2, None]]
+)
+def test_a_wrong_flow_among_many_is_named(save, flow):
+    path = save("wide.json", json.dumps({"coflows": [{"id": "a", "flows": [*WIDE, flow]}]}))
+    with pytest.raises(pycoflow.InputError, match=r"coflows\[0\], flows\[100\]"):
+        pycoflow.read(path)
+
+
 def test_matrices():
     matrices = {"a": [[0, 2], [3, 0]], "b": np.eye(1, 3)}
     instance = pycoflow.from_matrices(matrices, weights=[1, 4], precedence=[("a", "b")])

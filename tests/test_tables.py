@@ -72,6 +72,11 @@ def test_however_it_was_saved(save, clean, how):
     assert content(pycoflow.read(save("flows", SAVED[how]))) == clean
 
 
+def test_names_are_numbered_across_blocks(save, clean, monkeypatch):
+    monkeypatch.setattr("pycoflow.formats.cells._BLOCK", 2)
+    assert content(pycoflow.read(save("flows.csv", CLEAN))) == clean
+
+
 def test_code_pages(save, clean):
     with pytest.warns(pycoflow.InputWarning, match="Windows-1252"):
         assert content(pycoflow.read(save("west.csv", CLEAN.encode("cp1252")))) == clean

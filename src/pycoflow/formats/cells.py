@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,7 @@ _NUMBER = r"^([-+]?[0-9.,]+(?:[ '’\u00a0\u202f][0-9]{3}[0-9.,]*)*(?:[eE][-+]?[
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _DATE = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_BLOCK = 1 << 17
 
 
 def _written_with(mark: str) -> str:
@@ -58,13 +59,25 @@ def _distinct(table: Table, column: str) -> tuple[pl.Series, Ids, list[int]]:
             cells = cells.cast(pl.String).cast(text_type())
     except pl.exceptions.PolarsError:
         raise InputError(f"{table.source}: cannot read {column} from {cells.dtype}.") from None
-    codes = cells.to_physical()
-    if codes.has_nulls():
-        codes = (codes + 1).fill_null(0)
-    first, numbers = codes.arg_unique(), codes.to_numpy()
-    renumber = np.zeros(int(numbers.max(initial=0)) + 1, np.int32)
-    renumber[numbers[first.to_numpy()]] = np.arange(len(first))
-    return cells.gather(first).cast(pl.String).fill_null(""), renumber[numbers], first.to_list()
+    index, first = _by_appearance(cells.to_physical())
+    return cells.gather(first).cast(pl.String).fill_null(""), index, first
+
+
+def _by_appearance(codes: pl.Series) -> tuple[Ids, list[int]]:
+    """Renumber codes from 0 as they first appear. Blocks that fit the cache spare whole copies."""
+    empty = cast(int, codes.max() or 0) + 1
+    known, index = np.full(empty + 1, -1, np.int32), np.empty(len(codes), np.int32)
+    first: list[int] = []
+    for start in range(0, len(codes), _BLOCK):
+        block = codes.slice(start, _BLOCK).fill_null(empty).to_numpy()
+        numbers = known.take(block, out=index[start : start + _BLOCK], mode="clip")
+        if numbers.min() < 0:
+            rows = np.flatnonzero((numbers < 0) & np.append(True, block[1:] != block[:-1]))
+            rows = rows[pl.Series(block[rows]).arg_unique().to_numpy()]
+            known[block[rows]] = len(first) + np.arange(len(rows))
+            known.take(block, out=numbers, mode="clip")
+            first += (start + rows).tolist()
+    return index, first
 
 
 def names(table: Table, column: str) -> Names:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _KINDS: dict[type, str] = {dict: "an object", list: "a list"}
 
 
-def parse_json(data: bytes, source: str) -> Any:
+def parse_json(data: bytes, source: str, shrink: Callable[[dict[str, Any]], None]) -> Any:
+    """`shrink` may change each object as soon as it is parsed."""
     if _depth(data) > LIMITS[_NESTING]:  # Brackets in strings do not count, but are rare.
         check_limit(_NESTING, _depth(_STRING.sub(b"", data)), source)
 
@@ -28,6 +30,7 @@ def parse_json(data: bytes, source: str) -> Any:
             keys = sorted(key for key, _ in pairs)
             twice = next(a for a, b in itertools.pairwise(keys) if a == b)
             raise ValueError(f"an object has the key {quote(twice)} twice")
+        shrink(fields)
         return fields
 
     try:

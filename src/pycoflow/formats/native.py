@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
+
+import numpy as np
 
 from pycoflow.errors import InputError, check_choice, quote, suggest, warn
 from pycoflow.formats.documents import expect, maybe, take
+from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.draft import Coflow, Draft, amount, name
 from pycoflow.model.limits import in_range
 from pycoflow.model.units import SIZE_UNITS
@@ -14,6 +19,39 @@ from pycoflow.model.units import SIZE_UNITS
 FORMAT = 1
 _TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate")
 _COFLOW = ("id", "flows", "release", "weight", "after", "delay", "job", "job_weight")
+_WORTH_PACKING = 32
+
+
+@dataclass
+class _Packed:
+    """A coflow's checked flows. `ends` holds the sources and the destinations, among `ports`."""
+
+    ports: list[str]
+    ends: Ids
+    size: Floats
+
+
+def pack_flows(fields: dict[str, Any]) -> None:
+    """Turn a long list of flows into arrays, so that millions are never held as objects.
+
+    A list with anything doubtful in it stays, for `add_coflow` to name the place.
+    """
+    flows = fields.get("flows")
+    if type(flows) is not list or len(flows) < _WORTH_PACKING:
+        return
+    if set(map(type, flows)) != {list} or set(map(len, flows)) != {3}:
+        return
+    src, dst, sizes = (list(map(itemgetter(cell), flows)) for cell in range(3))
+    if set(map(type, src + dst)) - {str, int} or set(map(type, sizes)) - {int, float}:
+        return
+    index = {port: number for number, port in enumerate(dict.fromkeys(src + dst))}
+    try:
+        ports, size = [name(port, "a port", "") for port in index], np.array(sizes, np.float64)
+    except (InputError, OverflowError):
+        return
+    if in_range(size).all():
+        ends = np.fromiter(map(index.__getitem__, src + dst), np.int32).reshape(2, -1)
+        fields["flows"] = _Packed(ports, ends, size)
 
 
 def read_native(document: Any, source: str) -> Draft:
@@ -37,7 +75,11 @@ def read_native(document: Any, source: str) -> Draft:
     for position, fields in enumerate(coflows):
         place = f"{source}, coflows[{position}]"
         _warn_unknown(expect(fields, dict, place), _COFLOW, place, warned)
-        add_coflow(draft, fields, take(fields, "flows", place, list), place)
+        if isinstance(flows := fields.get("flows"), _Packed):
+            src, dst = np.array([draft.port(port) for port in flows.ports])[flows.ends]
+            draft.add_flows(add_coflow(draft, fields, (), place), src, dst, flows.size)
+        else:
+            add_coflow(draft, fields, take(fields, "flows", place, list), place)
 
     used, listed = {coflow.job for coflow in draft.coflows if coflow.job}, set()
     for position, fields in enumerate(maybe(top, "jobs", source, list)):
@@ -54,8 +96,8 @@ def read_native(document: Any, source: str) -> Draft:
     return draft
 
 
-def add_coflow(draft: Draft, fields: dict[str, Any], flows: Iterable[Any], place: str) -> None:
-    """Check a coflow's fields and flows, and only then add them."""
+def add_coflow(draft: Draft, fields: dict[str, Any], flows: Iterable[Any], place: str) -> int:
+    """Check a coflow's fields and flows, and only then add them. Returns its index."""
     coflow = Coflow(name(take(fields, "id", place), "id", place), place)
     for key in ("release", "weight", "delay", "job_weight"):
         if fields.get(key) is not None:
@@ -75,7 +117,8 @@ def add_coflow(draft: Draft, fields: dict[str, Any], flows: Iterable[Any], place
     draft.check_new(coflow)
     if coflow.job is not None and coflow.job_weight is not None:
         draft.weigh_job(coflow.job, coflow.job_weight, place)
-    draft.add_named_flows(draft.add(coflow), checked)
+    draft.add_named_flows(index := draft.add(coflow), checked)
+    return index
 
 
 def _plain(flow: Any, draft: Draft) -> bool:

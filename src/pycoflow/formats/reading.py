@@ -8,7 +8,7 @@ from typing import Any
 
 from pycoflow.errors import InputError, check_choice
 from pycoflow.formats.documents import parse_json
-from pycoflow.formats.native import read_native
+from pycoflow.formats.native import pack_flows, read_native
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.spark import read_spark
 from pycoflow.formats.spark_events import is_spark
@@ -103,7 +103,8 @@ def _read_one(source: Source, kind: str, encoding: str | None) -> Draft:
         return tables.read_flows(tables.open_table(source, table.FLOWS, encoding))
     if kind in _TRACES:
         return read_trace(decode(source.read(), source.name, encoding), source.name, kind)
-    document = parse_json(unix_lines(to_utf8(source.read(), source.name, encoding)), source.name)
+    data = unix_lines(to_utf8(source.read(), source.name, encoding))
+    document = parse_json(data, source.name, pack_flows)
     workflow = isinstance(document, dict) and "workflow" in document and "coflows" not in document
     if kind == "wfformat" or (kind == "document" and workflow):
         return read_wfformat(document, source.name)
