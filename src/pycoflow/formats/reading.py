@@ -103,8 +103,9 @@ def _read_one(source: Source, kind: str, encoding: str | None) -> Draft:
         return tables.read_flows(tables.open_table(source, table.FLOWS, encoding))
     if kind in _TRACES:
         return read_trace(decode(source.read(), source.name, encoding), source.name, kind)
-    data = unix_lines(to_utf8(source.read(), source.name, encoding))
-    document = parse_json(data, source.name, pack_flows)
+    document = parse_json(
+        unix_lines(to_utf8(source.read(), source.name, encoding)), source.name, pack_flows
+    )
     workflow = isinstance(document, dict) and "workflow" in document and "coflows" not in document
     if kind == "wfformat" or (kind == "document" and workflow):
         return read_wfformat(document, source.name)
