@@ -48,7 +48,8 @@ def sincronia(bench: Bench) -> Iterator[Row]:
 def placement(bench: Bench) -> Iterator[Row]:
     instance = pycoflow.read(bench.facebook, zero_release=True)
     demand = demand_of(instance)
-    flows, order = demand.flows, named_order("bssi", Problem(instance), demand)
+    own = demand.alone(1, splits=False)
+    flows, order = demand.flows, named_order("bssi", Problem(instance), demand, own)
     plan = fixed_plan(order, np.zeros(len(flows.src), np.int32))
     given = (order, flows.start, flows.src, flows.dst, flows.duration, demand.ports)
     np.testing.assert_allclose(gap_walk(*given)[0], place(demand, plan, 1).completion)

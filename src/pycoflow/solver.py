@@ -209,7 +209,8 @@ def _schedule(
         if options.needs_lp and proof.paper is not None:
             order = paper_order(demand, proof.paper)
         elif order is None:
-            order = named_order(method, problem, demand)
+            own = demand.alone(problem.cores, problem.splits)
+            order = named_order(method, problem, demand, own)
         if options.core_rule is None:
             plan = fixed_plan(order, least_loaded(problem, demand, order))
         else:

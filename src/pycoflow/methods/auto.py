@@ -159,10 +159,11 @@ class Search:
         problem, given, orders = self.problem, self.given, [self.best.plan.order]
         if self.proof.point is not None:
             orders.append(topological(given.graph, self.proof.point))
+        own = given.alone(problem.cores, problem.splits)
         for name in ORDERS:
             if self._over(0):
                 break
-            orders.append(order := named_order(name, problem, given))
+            orders.append(order := named_order(name, problem, given, own))
             if self._price < 5 * _CHEAP:
                 self._keep(
                     [self._place(fixed_plan(order, least_loaded(problem, given, order)), given)]

@@ -51,8 +51,8 @@ _RULES: dict[str, Callable[[Units], Floats]] = {
 }
 
 
-def named_order(name: str, problem: Problem, demand: Demand) -> Ints:
-    own = demand.alone(problem.cores, problem.splits)
+def named_order(name: str, problem: Problem, demand: Demand, own: Floats) -> Ints:
+    """`own` is `demand.alone`, which may read every flow, so several orders share it."""
     if name == "critical-path":
         return _critical_path(problem, demand, own)
     weight = problem.group_weight if problem.objective == "completion" else np.ones(len(own))
