@@ -12,7 +12,7 @@ import pytest
 import cases
 import pycoflow
 
-RELEASED = Path(__file__).parent / "released"
+RELEASED = Path(__file__).parent / "released" / "0.1.0"
 
 
 def test_its_program_still_runs(tmp_path):
