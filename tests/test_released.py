@@ -1,4 +1,4 @@
-"""Programs and files from release 0.1.0. Everything in `released/` was written by or for it."""
+"""Programs and files from each release. Everything in `released/` was written by or for one."""
 
 import json
 import shutil
@@ -12,43 +12,71 @@ import pytest
 import cases
 import pycoflow
 
-RELEASED = Path(__file__).parent / "released" / "0.1.0"
+FIRST, SECOND = (Path(__file__).parent / "released" / version for version in ("0.1.0", "0.2.0"))
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 
 
-def test_its_program_still_runs(tmp_path):
+@each_release
+def test_its_program_still_runs(release, tmp_path):
     done = subprocess.run(
-        [sys.executable, RELEASED / "program.py"], cwd=tmp_path, capture_output=True
+        [sys.executable, release / "program.py"], cwd=tmp_path, capture_output=True
     )
     assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("instance.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(FIRST.glob("instance.*")), ids=lambda path: path.name)
 def test_its_instances_open_whole_and_are_written_alike(path, tmp_path):
     instance = pycoflow.read(path)
-    assert cases.content(instance) == cases.content(pycoflow.read(RELEASED / "instance.json"))
+    assert cases.content(instance) == cases.content(pycoflow.read(FIRST / "instance.json"))
     assert (instance.num_flows, instance.flow_size.sum(), instance.mu) == (21, 3840, 3)
     assert (instance.weight.sum(), instance.delay.sum(), instance.release.sum()) == (17, 1400, 4000)
     if path.suffix in (".json", ".csv", ".tsv"):
-        pycoflow.write(pycoflow.read(RELEASED / "instance.json"), tmp_path / path.name)
+        pycoflow.write(pycoflow.read(FIRST / "instance.json"), tmp_path / path.name)
         assert (tmp_path / path.name).read_bytes() == path.read_bytes()
 
 
 def test_its_schedule_verifies_to_its_value():
-    instance, folder = pycoflow.read(RELEASED / "instance.json"), RELEASED / "solved"
+    instance, folder = pycoflow.read(FIRST / "instance.json"), FIRST / "solved"
     verdict = pycoflow.verify(instance, folder / "segments.csv", cores=2)
     assert (
         verdict.ok and verdict.value == json.loads((folder / "summary.json").read_text())["value"]
     )
 
 
+@pytest.mark.parametrize("suffix", ["json", "csv", "parquet"])
+def test_its_deadlines_open_whole(suffix):
+    instance = pycoflow.read(SECOND / f"deadlines.{suffix}")
+    assert instance.deadline.tolist() == [900, 1500, 400]
+    segments, hosts = SECOND / "solved" / "segments.csv", SECOND / "hosts.csv"
+    verdict = pycoflow.verify(instance, segments, hosts=hosts, oversubscription=4)
+    summary = json.loads((SECOND / "solved" / "summary.json").read_text())
+    assert verdict.ok and verdict.value == summary["value"]
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+def test_its_training_jobs_keep_their_markers_and_steps(suffix):
+    instance = pycoflow.read(SECOND / f"training.{suffix}")
+    assert instance.markers.tolist() == [name.endswith(":done") for name in instance.coflow_ids]
+    assert [job["scheduled"] for job in pycoflow.solve(instance, method="fifo").steps()] == [24, 24]
+
+
+def test_its_spark_markers_and_port_speeds_keep_their_meaning():
+    assert pycoflow.read(SECOND / "spark.json").markers.tolist() == [False, False, True]
+    speeds = pycoflow.read(SECOND / "port-speeds.json")
+    assert pycoflow.solve(speeds, objective="late").completion.tolist() == [4, 3]
+
+
+@each_release
 @pytest.mark.parametrize("folder", ["solved", "compared"])
-def test_we_write_all_its_keys_and_columns(folder, tmp_path):
-    instance = pycoflow.read(RELEASED / "instance.json")
+def test_we_write_all_its_keys_and_columns(release, folder, tmp_path):
+    instance = pycoflow.read(
+        FIRST / "instance.json" if release == FIRST else SECOND / "deadlines.json"
+    )
     if folder == "solved":
-        pycoflow.solve(instance, cores=2).save(tmp_path)
+        pycoflow.solve(instance, cores=2, classes=None if release == FIRST else 2).save(tmp_path)
     else:
         pycoflow.compare(instance, ["paper", "fair"]).save(tmp_path)
-    for old in (RELEASED / folder).iterdir():
+    for old in (release / folder).iterdir():
         then, now = (path.read_text() for path in (old, tmp_path / old.name))
         if old.suffix == ".csv":
             assert now.startswith(then.partition("\n")[0])
@@ -57,12 +85,14 @@ def test_we_write_all_its_keys_and_columns(folder, tmp_path):
             assert now.keys() >= then.keys()
 
 
-def test_its_sweep_is_plotted_and_goes_on(tmp_path):
-    out = shutil.copytree(RELEASED / "swept", tmp_path / "swept")
+@each_release
+def test_its_sweep_is_plotted_and_goes_on(release, tmp_path):
+    out = shutil.copytree(release / "swept", tmp_path / "swept")
     then = pl.read_parquet(out / "results.parquet")
-    assert all(pycoflow.plots.trend(then, "cores", measure).data for measure in ("gap", "ratio"))
-    now = pycoflow.sweep(RELEASED / "plan.toml", out, workers=0)
+    assert pycoflow.plots.trend(then, "cores", "gap").data
+    assert release == SECOND or pycoflow.plots.trend(then, "cores", "ratio").data
+    now = pycoflow.sweep(release / "plan.toml", out, workers=0)
     assert set(now.columns) >= set(then.columns)
     assert now["value"].to_list() == pytest.approx(then["value"].to_list())
-    for run in (RELEASED / "swept" / "runs").iterdir():
+    for run in (release / "swept" / "runs").iterdir():
         assert (out / "runs" / run.name).read_bytes() == run.read_bytes()
