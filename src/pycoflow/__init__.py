@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pycoflow.solver.result import Result
     from pycoflow.solver.solving import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "METHODS", "Aalo", "ActiveFlows", "Builder", "Comparison", "CoreRule", "Explanation", "Fabric",
