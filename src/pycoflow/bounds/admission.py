@@ -70,8 +70,8 @@ def prove(
 
     Its point is 1 for the coflows that the best choice found refuses.
     """
-    quick, due = quick_proof(problem, demand), _latest(problem, demand)
     refused, head = hopeless(problem, demand), heads(demand.graph, demand.own)
+    quick, due = quick_proof(problem, demand), _latest(problem, demand, refused)
     weight = np.where(np.isfinite(problem.due), problem.instance.weight, 0.0)
     node, time = owners(demand.loads.start), demand.loads.load / demand.speed
     kept = (np.isfinite(due) & ~refused)[node]
@@ -151,10 +151,14 @@ class Admission(Prover):
         self.bound = max(self.bound, proof.bound)
 
 
-def _latest(problem: Problem, demand: Demand) -> Floats:
-    """A coflow's deadline; or if it has none, the last time at which it is of use to any."""
+def _latest(problem: Problem, demand: Demand, hopeless: Flags) -> Floats:
+    """A coflow's deadline; or if it has none, the last time at which it is of use to any.
+
+    A successor that is late in every schedule passes nothing back. Its deadline would give a
+    predecessor a window that closes before it opens, which no choice of late coflows can satisfy.
+    """
     graph, given = demand.graph, np.isfinite(problem.due)
-    due = np.where(given, problem.due, -np.inf)
+    due = np.where(given & ~hopeless, problem.due, -np.inf)
     for k in graph.order[::-1][np.diff(graph.start)[graph.order[::-1]] > 0].tolist():
         preds = graph.pred[graph.start[k] : graph.start[k + 1]]
         preds = preds[~given[preds]]
@@ -247,7 +251,7 @@ def _find(entries: Entries, due: Floats, found: _Windows, scratch: Ints) -> int:
             for at in range(len(order)):
                 e = order[at]
                 load, opened = load + entries.time[e], opened or entries.head[e] == opens
-                excess = load - (due[e] - opens) - _ROUNDING * (due[e] + load)
+                excess = load - max(due[e] - opens, 0.0) - _ROUNDING * (due[e] + load)
                 if (
                     opened
                     and excess > record
