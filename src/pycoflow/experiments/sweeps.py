@@ -29,7 +29,7 @@ from pycoflow.formats.source import AnyPath
 from pycoflow.methods.options import Options, gap_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
-from pycoflow.model.problem import relative_gap
+from pycoflow.model.problem import checked_bound, relative_gap
 from pycoflow.progress import Progress
 from pycoflow.report.means import means
 from pycoflow.report.sweep_page import sweep_page
@@ -212,7 +212,8 @@ def _sharing_bounds(labels: list[tuple[str, Row]], rows: dict[str, Row]) -> dict
     shared = dict(rows)
     for problem, key in done:
         row, other = rows[key], rows[best[problem]]
-        if (lower := min(other["lower_bound"], row["value"])) > row["lower_bound"]:
+        lower = checked_bound(other["lower_bound"], other["bound_by"], row["value"], row["base"])
+        if lower > row["lower_bound"]:
             gap = relative_gap(row["value"], lower, row["base"])
             shared[key] = row | {"lower_bound": lower, "bound_by": other["bound_by"], "gap": gap}
             if row.get("on_time_bound") is not None:

@@ -64,7 +64,7 @@ class Workings:
 
     @property
     def net_bound(self) -> float:
-        return min(max(self.bound - self.problem.base, 0.0), self.net_value)
+        return max(self.bound - self.problem.base, 0.0)
 
     @cached_property
     def job_release(self) -> Floats:

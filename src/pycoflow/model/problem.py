@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pycoflow.errors import InputError, check_choice, quote
+from pycoflow.errors import InputError, ScheduleError, check_choice, quote
 from pycoflow.model.arrays import Floats, Ints, max_by
 from pycoflow.model.fabric import Fabric, Links, identical_cores, links_of
 from pycoflow.model.instance import Instance
@@ -160,3 +160,19 @@ def relative_gap(value: float, bound: float, base: float) -> float | None:
     if excess <= 1e-9 * (value - base) + 1e-14 * value:
         return 0.0
     return excess / (bound - base) if bound > base else None
+
+
+def checked_bound(bound: float, by: str, value: float, base: float) -> float:
+    """The bound to report beside a checked value. It is lowered to the value only by rounding.
+
+    The checker allows sizes and rates a relative error of 1e-6, so a value can be that much low.
+
+    Raises:
+        ScheduleError: The bound is further above the value, so one of the two is wrong.
+    """
+    if not bound - value <= 1e-6 * abs(value - base) + 1e-11 * value:
+        raise ScheduleError(
+            f"the bound {bound!r}, by {by}, is above the checked value {value!r}. "
+            "This is a bug in pycoflow: please report it, with the input."
+        )
+    return min(bound, value)

@@ -27,7 +27,7 @@ from pycoflow.methods.table import FOR_LATE, TABLE, Kind
 from pycoflow.model.answer import ClassChange, Workings
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand, demand_of, heads
-from pycoflow.model.problem import Problem
+from pycoflow.model.problem import Problem, checked_bound
 from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
 from pycoflow.progress import Clock, OutOfTime
@@ -140,9 +140,7 @@ def run(
         value=verdict.value,
         base=problem.absolute(problem.base),
         **_bounded(problem, verdict.completion, proof),
-        on_time_bound=problem.on_time(
-            min(for_deadlines.bound, problem.late_weight(verdict.completion))
-        ),
+        on_time_bound=_most_on_time(problem, verdict.completion, for_deadlines),
         lp_gap=None if lp is None else lp.gap,
         guarantee=guarantee(problem, lp) if lp and proven else None,
         verified=verdict.ok,
@@ -165,20 +163,22 @@ def run(
     return result
 
 
+def _most_on_time(problem: Problem, done: Floats, proof: Proof) -> float | None:
+    if not problem.instance.has_deadlines:
+        return None
+    return problem.on_time(checked_bound(proof.bound, proof.by, problem.late_weight(done), 0.0))
+
+
 def _bounded(problem: Problem, done: Floats, proof: Proof) -> dict[str, Any]:
     """The fields of a result that follow from its bound."""
     value, lp = problem.value(done), proof.paper
-    if proof.bound - value > 1e-6 * (value - problem.base) + 1e-11 * value:
-        raise ScheduleError(
-            f"the bound {proof.bound!r}, by {proof.by}, is above the checked value {value!r}. "
-            "This is a bug in pycoflow: please report it, with the input."
-        )
-    lower = min(proof.bound, value)
+    lower = checked_bound(proof.bound, proof.by, value, problem.base)
+    lp_bound = lp and checked_bound(lp.bound, "the paper's LP", value, problem.base)
     return {
         "lower_bound": problem.absolute(lower),
         "bound_by": proof.by,
         "gap": problem.gap(value, lower),
-        "lp_bound": None if lp is None else problem.absolute(min(lp.bound, lower)),
+        "lp_bound": None if lp_bound is None else problem.absolute(lp_bound),
     }
 
 
