@@ -26,7 +26,7 @@ def retimed(table, cut):
         Window(table, amounts.at(np.flatnonzero(early)), 0, cut),
         Window(table, amounts.at(np.flatnonzero(~early)), cut, last),
     )
-    return table.timed(Amounts.join([window.solve(10) for window in windows]))
+    return table.timed(Amounts.join([window.solve(Clock()) for window in windows]))
 
 
 @st.composite

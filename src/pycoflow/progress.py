@@ -31,6 +31,14 @@ class OutOfTime(Exception):
     """Optional work gave up, since its clock expired."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Work that cannot return a partial result gave up after Ctrl-C."""
+
+
+_GRACE_SECONDS = 0.7
+"""After Ctrl-C, how long a first schedule may still take before the run gives up."""
+
+
 class Clock:
     """Times the phases of one run and knows when it must end."""
 
@@ -43,21 +51,33 @@ class Clock:
         self._parent = parent
         self.limit = limit
         self.seconds: dict[str, float] = {}
-        self.interrupted = False
+        self._interrupted_at: float | None = None
         self.reserved = 0.0
         """Seconds kept back from the limit for work that must follow, such as the check."""
         self._start = time.perf_counter()
         self._progress = progress
 
+    @property
+    def interrupted(self) -> bool:
+        """Whether this clock, or one that it is part of, was interrupted."""
+        inherited = self._parent is not None and self._parent.interrupted
+        return inherited or self._interrupted_at is not None
+
+    def interrupt(self) -> None:
+        self._interrupted_at = self._interrupted_at or time.perf_counter()
+
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 
     def left(self) -> float:
-        if self.interrupted or (self._parent is not None and self._parent.expired()):
+        if self.interrupted or self._parent_expired():
             return 0.0
         if self.limit is None:
             return math.inf
         return max(0.0, self.limit - self.reserved - self.elapsed())
+
+    def _parent_expired(self) -> bool:
+        return self._parent is not None and self._parent.expired()
 
     def expired(self) -> bool:
         return self.left() <= 0
@@ -71,10 +91,27 @@ class Clock:
         """A silent clock that expires after this fraction of the time that is left."""
         return Clock(None if self.limit is None else fraction * self.left(), parent=self)
 
+    def within(self, seconds: float) -> Clock:
+        """A silent clock that expires after these seconds, or with this one."""
+        return Clock(None if seconds == math.inf else seconds, parent=self)
+
+    def overtime(self, seconds: float | None) -> Clock:
+        """A silent clock that may outlast this one's limit, but that Ctrl-C still ends."""
+        return _Overtime(seconds, parent=self)
+
     def check(self) -> None:
-        """Stop work on a part of the time. A whole run always finishes its schedule."""
+        """Stop work on a part of the time. A whole run ignores its limit, to finish a schedule."""
         if self._parent is not None and self.expired():
             raise OutOfTime
+        self.check_interrupt()
+
+    def check_interrupt(self) -> None:
+        """Raise `Interrupted` if Ctrl-C was pressed more than a moment ago."""
+        if self._parent is not None:
+            self._parent.check_interrupt()
+        pressed = self._interrupted_at
+        if pressed is not None and time.perf_counter() - pressed > _GRACE_SECONDS:
+            raise Interrupted
 
     def say(self, text: str) -> None:
         if self._progress is not None:
@@ -90,18 +127,17 @@ class Clock:
             self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
     @contextmanager
-    def catching_interrupt(self, wanted: bool = True) -> Iterator[None]:
+    def catching_interrupt(self) -> Iterator[None]:
         """Make the first Ctrl-C expire the clock. A second one raises as usual."""
         if (
-            not wanted
-            or threading.current_thread() is not threading.main_thread()
+            threading.current_thread() is not threading.main_thread()
             or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
         ):
             yield
             return
 
         def expire(*_: object) -> None:
-            self.interrupted = True
+            self.interrupt()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, expire)
@@ -109,3 +145,8 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Overtime(Clock):
+    def _parent_expired(self) -> bool:
+        return False

@@ -24,14 +24,20 @@ NAME = "deadline windows"
 _ROUNDING = 1e-12
 _LONGEST = 400
 """A window holds at most so many of a port's coflows, by release."""
-_MOST_COLUMNS, _MOST_ROWS = 300, 1500
+_MOST_COLUMNS, _MOST_ROWS = 300, 3000
 """Of one program. A larger knot of coflows is cut by time, and its lesser rows are left out."""
 _NODES = 2500
 """Of HiGHS's tree, in a rough second."""
+_COEFFICIENTS = 40_000
+"""The largest program for HiGHS, for each rough second. No limit on nodes covers its root."""
+_OWN_WORK = 3e9
+"""Of our own branching, in a rough second."""
+_MOST_OWN_WORK = 2e9
+"""Since one call of it cannot be interrupted."""
 _MARGIN = 1e-5
 """Ten times HiGHS's tolerance. Rows are eased by it, and the bound is lowered."""
 _OPTIONS = {
-    "output_flag": False,
+    "mip_rel_gap": 0.0,
     # On programs this small, its heuristics and strong branching cost ten times what they save.
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
     "mip_heuristic_effort": 0.0,
@@ -100,9 +106,11 @@ def _least_refused(program: Program, seconds: float, clock: Clock) -> tuple[floa
     weight, nothing = program.cost[:-1], np.zeros(len(program.need))
     step, history = common_divisor(weight), np.zeros((len(program.cost), 4))
     known = weight.sum() * (1 + 1e-6) + step
-    found = least_cover(program, nothing, history, known, step, LITTLE_WORK, np.zeros(1))
+    for_highs = np.count_nonzero(program.rows) <= _COEFFICIENTS * max(seconds, USUAL)
+    work = LITTLE_WORK if for_highs else min(seconds * _OWN_WORK, _MOST_OWN_WORK)
+    found = least_cover(program, nothing, history, known, step, work, np.zeros(1))
     bound, chosen, solved = float(found.bounds[0]), found.chosen[:-1] > 0, found.solved
-    if not solved and (theirs := _by_highs(program, int(seconds * _NODES), clock)):
+    if for_highs and not solved and (theirs := _by_highs(program, int(seconds * _NODES), clock)):
         bound, solved = max(bound, theirs[0]), theirs[2]
         chosen = min(chosen, theirs[1], key=lambda refused: weight[refused].sum() or np.inf)
     return max(math.ceil(bound / step - 1e-7) * step if step else bound, 0.0), chosen, solved
@@ -110,33 +118,18 @@ def _least_refused(program: Program, seconds: float, clock: Clock) -> tuple[floa
 
 def _by_highs(program: Program, nodes: int, clock: Clock) -> tuple[float, Flags, bool] | None:
     """Its cuts solve what branching cannot. This one bound rests on its word, with margins."""
-    import highspy
+    from pycoflow.highs import Solver
 
-    highs, rows, cost = highspy.Highs(), program.rows[:, :-1], program.cost[:-1]
-    limits = {
-        "mip_max_nodes": max(nodes, 1),
-        "time_limit": min(clock.left(), 1e9),
-        "mip_rel_gap": 0.0,
-    }
-    for option, value in (_OPTIONS | limits).items():
-        highs.setOptionValue(option, value)
-    count, (row, column) = len(cost), np.nonzero(rows)
-    every, unit = np.arange(count, dtype=np.int32), float(cost[cost > 0].min(initial=1e30))
-    unit = max(unit, 1e-6 * cost.max())
-    highs.addVars(count, np.zeros(count), np.ones(count))
-    highs.changeColsCost(count, every, cost / unit)
-    highs.changeColsIntegrality(count, every, np.ones(count, np.uint8))
-    starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
-    need, endless = program.need - _MARGIN, np.full(len(rows), np.inf)
-    highs.addRows(
-        len(rows), need, endless, len(row), starts, column.astype(np.int32), rows[row, column]
-    )
-    highs.run()
-    bound, solution = highs.getInfo().mip_dual_bound, highs.getSolution()
-    if not (math.isfinite(bound) and solution.value_valid):
+    rows, cost = program.rows[:, :-1], program.cost[:-1]
+    unit = max(float(cost[cost > 0].min(initial=1e30)), 1e-6 * cost.max())
+    solver = Solver(**_OPTIONS)
+    solver.start(cost / unit, 0, 1, integer=True)
+    row, column = np.nonzero(rows)
+    solver.add_rows(row, column, rows[row, column], program.need - _MARGIN)
+    solution = solver.run(clock, nodes=nodes)
+    if solution is None or not math.isfinite(bound := solution.integer_bound):
         return None
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return (bound - _MARGIN * (1 + abs(bound))) * unit, np.array(solution.col_value) > 0.5, solved
+    return (bound - _MARGIN * (1 + abs(bound))) * unit, solution.values > 0.5, solution.optimal
 
 
 class Admission(Prover):
@@ -195,7 +188,7 @@ def _program(entries: Entries, due: Floats, weight: Floats, members: Ints, arcs:
     port = np.unique(np.searchsorted(entries.start, own, "right"), return_inverse=True)[1]
     node, time = column[entries.node[own]], entries.time[own]
     part, due = by_port(port, node, time, time, entries.head[own]), due[members]
-    found = _windows(part, due, 200 * _MOST_ROWS)
+    found = _windows(part, due, 100 * _MOST_ROWS)
     length = found.end - part.head[found.first]
     kept = np.argsort(-found.excess / (length + found.excess), kind="stable")[:_MOST_ROWS]
     edges = np.stack([found.first[kept], found.stop[kept]], axis=1).ravel()

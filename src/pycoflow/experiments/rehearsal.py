@@ -66,6 +66,6 @@ def rehearse() -> None:
         solve(tight, objective="late", threads=1)
     problem = Problem(replace(_instance(False), deadline=np.full(4, 40.0)))
     demand, core = demand_of(problem), np.zeros(problem.instance.num_flows, np.int32)
-    if plan := Planner(problem, demand, core).plan(np.ones(4, bool), np.ones(4), 10):
+    if plan := Planner(problem, demand, core).plan(np.ones(4, bool), np.ones(4), Clock()):
         simulate(demand, following(Setup(problem, demand, Keeper()), plan, core), Clock())
     core_utilisation(result)

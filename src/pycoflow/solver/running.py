@@ -110,7 +110,7 @@ def run(
 ) -> Result:
     """Solve from a proof that is already known, or else from a new one."""
     check_applies(problem, options)
-    with clock.catching_interrupt(options.needs_lp), sized(problem.size):
+    with clock.catching_interrupt(), sized(problem.size):
         clock.reserved = _CHECK_A_FLOW * len(demand.flows.src) + _CHECK_A_COFLOW * len(demand.own)
         if proof is None and _can_bound_meanwhile(problem, options):
             outcome, proof = _simulated_and_bound(problem, demand, options, clock)
@@ -276,7 +276,7 @@ def _simulated_and_bound(
         try:
             return _simulated(problem, demand, options, clock, None)
         except BaseException:
-            aside.interrupted = True  # Nobody should wait for a bound on no schedule.
+            aside.interrupt()  # Nobody should wait for a bound on no schedule.
             raise
 
     both = side_by_side(simulate, lambda: bound(problem, demand, options, aside), threaded=True)

@@ -9,13 +9,14 @@ from __future__ import annotations
 import itertools
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from pycoflow.bounds.linear.relaxation import strong_relaxation
+from pycoflow.highs import Solver
 from pycoflow.model.arrays import Flags, Floats, Ints, owners
 from pycoflow.model.demand import Demand, route
 from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock
 
 RELEASE, READY, COMPLETE = range(3)
 _LATE = 20.0
@@ -59,14 +60,9 @@ class Programs:
         # Some optimal schedule ends by then: a link is full whenever a flow is ready.
         self.horizon = graph.release.max() + graph.delay.sum() + slowest
         self._releases, self._count = releases / self.horizon, len(demand.own)
-        self._highs = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
-        }.items():
-            self._highs.setOptionValue(option, value)
+        self._solver = Solver(
+            presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+        )
         self._always = self._rows_that_always_hold()
         self.work = 0
 
@@ -96,7 +92,7 @@ class Programs:
                     rows.add({node[e]: time[e] / load for e in members}, least)
         return rows
 
-    def solve(self, branch: Branch, next_release: int) -> Solution | None:
+    def solve(self, branch: Branch, next_release: int, clock: Clock) -> Solution | None:
         """None if HiGHS gave nothing. The bound rests on its multipliers alone."""
         problem, count, links = self._problem, self._count, self._demand.links
         rows, first = self._always.copy(), 2 * count + len(problem.group_weight)
@@ -158,7 +154,7 @@ class Programs:
         weight = problem.group_weight
         cost = np.zeros(column)
         cost[2 * count : first], cost[late] = weight / weight.sum(), _LATE
-        answer = self._run(cost, rows)
+        answer = self._run(cost, rows, clock)
         if answer is None:
             return None
         bound, point = answer
@@ -178,30 +174,25 @@ class Programs:
             used[turn[row], core[row], self._paths[f]] += share[row]
         return bool((used <= np.outer(links.speed, links.capacity) * (1 + 1e-8)).all())
 
-    def _run(self, cost: Floats, rows: Rows) -> tuple[float, Floats] | None:
-        columns, start = len(cost), np.array([*rows.start, len(rows.index)], np.int32)
-        index, value, need = (
-            np.array(rows.index, np.int32),
-            np.array(rows.value),
-            np.array(rows.need),
-        )
-        self._highs.clearModel()
-        self._highs.addVars(columns, np.zeros(columns), np.ones(columns))
-        self._highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), cost)
-        self._highs.addRows(
-            len(need), need, np.full(len(need), np.inf), len(index), start[:-1], index, value
-        )
-        self._highs.run()
+    def _run(self, cost: Floats, rows: Rows, clock: Clock) -> tuple[float, Floats] | None:
+        """Any multipliers prove a bound, so a run that reaches its limit only gives a weak one."""
+        row = owners(np.array([*rows.start, len(rows.index)]))
+        index, value, need = map(np.array, (rows.index, rows.value, rows.need))
+        self._solver.start(cost, 0, 1)
+        self._solver.add_rows(row, index, value, need)
+        solution = self._solver.run(clock)
         self.work += len(index)
-        solution = self._highs.getSolution()
-        price, point = np.maximum(solution.row_dual, 0), np.array(solution.col_value)
-        if not (solution.dual_valid and np.isfinite(price).all() and np.isfinite(point).all()):
+        if solution is None:
             return None
-        reduced = cost - np.bincount(index, value * np.repeat(price, np.diff(start)), columns)
+        self.work += len(index) * solution.stopped_early * _STALL_COST
+        price = np.maximum(solution.row_duals, 0)
+        reduced = cost - np.bincount(index, value * price[row], len(cost))
         bound = (price * need).sum() + np.minimum(reduced, 0).sum() - 1e-15 * price.sum()
-        return float(bound), point
+        return float(bound), solution.values
 
 
+_STALL_COST = 20
+"""A run that reaches its iteration limit costs about this many ordinary ones."""
 _ALL_SETS = 5
 """A port with no more coflows than this gets the inequality of each of their sets."""
 

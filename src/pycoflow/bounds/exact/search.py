@@ -96,20 +96,20 @@ class Exact(Prover):
         self._value, until = min(self._value, self.problem.value(done)), self._spent + seconds
         if not self._spent:
             anywhere = np.ones((len(self.demand.flows.src), self.problem.cores), bool)
-            self._open.append(self._node(Branch((), (), anywhere), 0.0))
+            self._open.append(self._node(Branch((), (), anywhere), 0.0, clock))
         while self._open and self._spent < until and not clock.expired():
-            self._dive(heapq.heappop(self._open))
+            self._dive(heapq.heappop(self._open), clock)
         self.exhausted = not self._open
         self.bound = min(self._closed, self._open[0].bound if self._open else math.inf)
 
-    def _dive(self, node: _Node) -> None:
+    def _dive(self, node: _Node, clock: Clock) -> None:
         """Follow the best child down, which finds schedules early. The others stay open."""
         while node.solution is not None and self._may_gain(node.bound):
             branches = list(self._next_events(node.branch)) or self._next_cores(node)
             if not branches:
                 self._keep(node.solution)
                 break
-            node, *others = sorted(self._node(branch, node.bound) for branch in branches)
+            node, *others = sorted(self._node(branch, node.bound, clock) for branch in branches)
             for other in others:
                 heapq.heappush(self._open, other)
         self._closed = min(self._closed, node.bound)
@@ -117,9 +117,10 @@ class Exact(Prover):
     def _may_gain(self, bound: float) -> bool:
         return self._value - bound > _CLOSED * (self._value - self.problem.base)
 
-    def _node(self, branch: Branch, known: float) -> _Node:
+    def _node(self, branch: Branch, known: float, clock: Clock) -> _Node:
         programs, before = self._programs, self._programs.work
-        solution = programs.solve(branch, sum(kind == RELEASE for kind, _ in branch.events))
+        releases = sum(kind == RELEASE for kind, _ in branch.events)
+        solution = programs.solve(branch, releases, clock)
         self._spent += _PER_PROGRAM + _PER_COEFFICIENT * (programs.work - before)
         bound = known if solution is None else max(known, solution.bound)
         return _Node(bound, next(self._numbers), branch, solution)

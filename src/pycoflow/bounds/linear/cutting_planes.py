@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 
-import highspy
 import numpy as np
 
 from pycoflow.bounds.linear.lagrangian import Estimate, Split, certify
 from pycoflow.bounds.linear.relaxation import Relaxation, lift, push
 from pycoflow.bounds.linear.separation import Cuts, cut_size, scan_cost, separate
+from pycoflow.highs import Solver
 from pycoflow.model.arrays import Floats, Ints, max_by, offsets, owners, spans, sum_by
 from pycoflow.progress import Clock
 
 _PULL = 0.3
 """Cuts are sought this far from the feasible point towards the LP's, which steadies them."""
 _MOST_AT_ONCE = 1e9
-"""Work in one call of HiGHS, which Ctrl-C cannot reach."""
+"""Work in one call of HiGHS, after which the bound so far is certified."""
 _PATIENCE = 3
 """Rounds that a row may stay slack before it is dropped."""
 _FIRST = 0.7
@@ -35,21 +35,16 @@ class _Program:
     def __init__(self, relaxation: Relaxation, unit: Floats) -> None:
         self.relaxation, self.unit = relaxation, unit
         nodes = relaxation.nodes
-        self.highs = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "presolve": "off",
-            "solver": "simplex",
-            "simplex_scale_strategy": 0,
-            "simplex_dual_edge_weight_strategy": 1,
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-9,
-        }.items():
-            self.highs.setOptionValue(option, value)
-        count, cost = len(unit), nodes.weight * unit
-        self.cost_unit = float(cost.max()) / 100 or 1.0
-        self.highs.addVars(count, np.zeros(count), np.full(count, np.inf))
-        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost / self.cost_unit)
+        self.solver = Solver(
+            presolve="off",
+            solver="simplex",
+            simplex_scale_strategy=0,
+            simplex_dual_edge_weight_strategy=1,
+            primal_feasibility_tolerance=1e-9,
+            dual_feasibility_tolerance=1e-9,
+        )
+        cost = nodes.weight * unit
+        self.solver.start(cost / (float(cost.max()) / 100 or 1.0), 0, np.inf)
         arcs = len(nodes.pred)
         self.arc_factor = self._add_rows(
             np.arange(arcs + 1) * 2,
@@ -67,15 +62,7 @@ class _Program:
         least = least - sum_by(row, coefficient * self.relaxation.nodes.floor[node], rows)
         value = coefficient * self.unit[node]
         factor = 1 / max_by(row, np.abs(value), rows)
-        self.highs.addRows(
-            rows,
-            least * factor,
-            np.full(rows, np.inf),
-            len(node),
-            start[:-1].astype(np.int32),
-            node.astype(np.int32),
-            value * factor[row],
-        )
+        self.solver.add_rows(row, node, value * factor[row], least * factor)
         return factor
 
     def add(self, cuts: Cuts) -> None:
@@ -89,43 +76,35 @@ class _Program:
         self.factor = np.concatenate([self.factor, factor])
         self.idle = np.concatenate([self.idle, np.zeros(rows, np.int64)])
 
-    def solve(self, seconds: float, work: float) -> tuple[Floats, Split] | None:
+    def solve(self, clock: Clock, work: float) -> tuple[Floats, Split] | None:
         """The optimum over the rows so far and its multipliers, or what HiGHS had when it stopped.
 
         Its status does not matter: the caller proves the bound and tests the point itself.
         """
         size = len(self.entry) + 20 * (len(self.unit) + len(self.arc_factor) + len(self.idle))
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
-        self.highs.setOptionValue("simplex_iteration_limit", int(min(max(work / size, 1), 1e9)))
-        self.highs.run()
-        self.pivots = self.highs.getInfo().simplex_iteration_count
-        self.finished = self.highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit
-        self.work += size * (self.pivots + _OVERHEAD)
-        (nodes, entries), solution = self.relaxation, self.highs.getSolution()
-        numbers = np.concatenate([solution.col_value, solution.col_dual, solution.row_dual])
-        if not (solution.value_valid and solution.dual_valid and np.isfinite(numbers).all()):
+        solution = self.solver.run(clock, work / size)
+        if solution is None:
             return None
+        self.pivots, self.finished = self.solver.iterations, not solution.stopped_early
+        self.work += size * (self.pivots + _OVERHEAD)
+        nodes, entries = self.relaxation
         arcs = len(self.arc_factor)
-        dual = np.maximum(solution.row_dual, 0)
+        dual = np.maximum(solution.row_duals, 0)
         price = np.repeat(dual[arcs:] * self.factor, np.diff(self.start))
         split = Split(
-            np.maximum(solution.col_dual, 0) / self.unit,
+            np.maximum(solution.column_duals, 0) / self.unit,
             dual[:arcs] * self.arc_factor,
             sum_by(self.entry, price, len(entries.node)) * entries.time,
         )
         self.idle = np.where(dual[arcs:] > 0, 0, self.idle + 1)
-        return nodes.floor + np.array(solution.col_value) * self.unit, split
+        return nodes.floor + solution.values * self.unit, split
 
     def drop_idle_rows(self) -> None:
         arcs = len(self.arc_factor)
         stale = self.idle >= _PATIENCE
         if stale.any():
-            # Only a row whose slack is basic can go without spoiling the warm start.
-            basic = np.asarray(self.highs.getBasicVariables()[1])
-            is_basic = np.zeros(arcs + len(stale), bool)
-            is_basic[-1 - basic[basic < 0]] = True
-            stale &= is_basic[arcs:]
-            self.highs.deleteRows(stale.sum(), (arcs + np.flatnonzero(stale)).astype(np.int32))
+            stale &= self.solver.rows_with_basic_slack()[arcs:]
+            self.solver.remove_rows(arcs + np.flatnonzero(stale))
             kept = np.flatnonzero(~stale)
             self.entry = self.entry[spans(self.start, kept)]
             self.start = offsets(np.diff(self.start)[kept])
@@ -163,7 +142,7 @@ def cut(
         program.work += _ADDING * len(cuts.entry)
         allowed = work / _ROUNDS if first else work - program.work
         at_once = min(allowed, _MOST_AT_ONCE)
-        answer = None if clock.expired() else program.solve(clock.left(), at_once)
+        answer = program.solve(clock, at_once)
         if answer is None or (first and at_once == allowed and not program.finished):
             break
         # Cuts that move HiGHS no further are within its tolerance, and would come back for ever.

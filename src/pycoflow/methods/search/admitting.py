@@ -150,7 +150,7 @@ class Admitting(Search):
             price := _PER_PLAN + _PER_COLUMN * planner.size(wanted)
         ):
             effort.charge(price)
-            if (plan := planner.plan(wanted, worth, min(self.clock.left(), 1e6))) is None:
+            if (plan := planner.plan(wanted, worth, self.clock)) is None:
                 break
             if plan.fits[wanted].all():
                 best = plan

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from pycoflow.engine.online.rates import Active, Room, give, least, ranked, take_all
 from pycoflow.engine.online.sharing import Rule, Sharing, State, hold_rates
 from pycoflow.engine.online.simulator import Network, Setup
+from pycoflow.highs import Solver
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints, offsets, owners
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock
 
 _WHOLE = 1 - 1e-8
 """A coflow of which the program sends this part fits."""
@@ -53,10 +54,10 @@ class Planner:
     def size(self, wanted: Flags) -> int:
         return int(self._windows(wanted)[3].sum())
 
-    def plan(self, wanted: Flags, worth: Floats, seconds: float) -> RatePlan | None:
+    def plan(self, wanted: Flags, worth: Floats, clock: Clock) -> RatePlan | None:
         """The most `worth` that can be sent in time, counting coflows in part."""
         demand, (edges, flows, first, spans) = self._demand, self._windows(wanted)
-        count, start, length = len(wanted), offsets(spans), np.diff(edges)
+        start, length = offsets(spans), np.diff(edges)
         row = owners(start)
         flow, span = flows[row], first[row] + np.arange(start[-1]) - start[row]
         # A column is the part of its flow that is sent in its span.
@@ -67,30 +68,16 @@ class Planner:
         rows = np.concatenate([row, np.arange(len(flows)), len(flows) + limit])
         columns = np.concatenate([np.arange(len(flow)), len(flow) + self._owner[flows], column])
         use = rate[column] / demand.links.lane_capacity()[lane]
-        values, order = (
-            np.concatenate([np.ones(len(flow)), -np.ones(len(flows)), use]),
-            np.argsort(rows, kind="stable"),
-        )
-        highs, size = highspy.Highs(), len(flow) + count
-        for option, value in {
-            "output_flag": False,
-            "time_limit": seconds,
-            "primal_feasibility_tolerance": 1e-9,
-        }.items():
-            highs.setOptionValue(option, value)
-        highs.addVars(size, np.zeros(size), np.append(np.full(len(flow), np.inf), wanted))
-        highs.changeColsCost(
-            count, np.arange(len(flow), size, dtype=np.int32), -worth / worth.max()
-        )
+        values = np.concatenate([np.ones(len(flow)), -np.ones(len(flows)), use])
+        solver = Solver(primal_feasibility_tolerance=1e-9)
+        cost = np.append(np.zeros(len(flow)), -worth / worth.max())
+        solver.start(cost, 0, np.append(np.full(len(flow), np.inf), wanted))
         low, high = np.repeat([[0, -np.inf], [0, 1]], [len(flows), len(keys)], axis=1)
-        starts = np.searchsorted(rows[order], np.arange(len(low))).astype(np.int32)
-        highs.addRows(
-            len(low), low, high, len(order), starts, columns[order].astype(np.int32), values[order]
-        )
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        solver.add_rows(rows, columns, values, low, high)
+        solution = solver.run(clock)
+        if solution is None or not solution.optimal:
             return None
-        point = np.maximum(highs.getSolution().col_value, 0)
+        point = np.maximum(solution.values, 0)
         return RatePlan(edges, flow, span, rate * point[: len(flow)], point[len(flow) :])
 
 

@@ -57,8 +57,10 @@ class Retiming:
         self.exhausted = 2 * len(sizes) < len(windows)
         effort.charge(rebuilding + float((_PER_WINDOW + _SOLVING * sizes**1.5).sum()))
 
+        clock = bench.clock.within(bench.clock.left() - rebuilding)
+
         def solve(some: list[Window]) -> list[Amounts]:
-            return [window.solve(bench.clock.left() - rebuilding) for window in some]
+            return [window.solve(clock) for window in some]
 
         even, odd = bench.both(solve, windows[::2], windows[1::2])
         self._done, self._schedule = table.timed(Amounts.join(even + odd))

@@ -5,11 +5,12 @@ The events keep their order, and each flow keeps its core and what it sends in t
 
 from __future__ import annotations
 
-import highspy
 import numpy as np
 
+from pycoflow.highs import Solver
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.model.arrays import Floats, Ints, max_by, min_by, offsets, owners, sum_by
+from pycoflow.progress import Clock
 
 MOST_COLUMNS = 15_000
 """A program so large takes seconds."""
@@ -40,26 +41,24 @@ class Window:
         self._bundle = bundle.ravel()
         self.columns = int((self._kinds[:, 1] - self._kinds[:, 0]).sum())
 
-    def solve(self, seconds: float) -> Amounts:
+    def solve(self, clock: Clock) -> Amounts:
         """Better amounts, or the old ones if the program is too large or finds none."""
-        if not (0 < self.columns <= MOST_COLUMNS and seconds > 0 and self._length > 0):
+        if not (0 < self.columns <= MOST_COLUMNS and self._length > 0) or clock.expired():
             return self._amounts
         start = offsets(self._kinds[:, 1] - self._kinds[:, 0])
         bundle = owners(start)
         span = self._kinds[bundle, 0] + np.arange(self.columns) - start[bundle]
         size = sum_by(self._bundle, self._sent, len(self._kinds)) / self._length
-        highs = highspy.Highs()
-        for option, value in {"output_flag": False, "solver": "ipm", "time_limit": seconds}.items():
-            highs.setOptionValue(option, value)
-        self._add_columns(highs, bundle, span, size)
-        self._add_rows(highs, bundle, span, size)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        solver = Solver(solver="ipm")
+        self._add_columns(solver, bundle, span, size)
+        self._add_rows(solver, bundle, span, size)
+        solution = solver.run(clock)
+        if solution is None or not solution.optimal:
             return self._amounts
-        part = np.maximum(highs.getSolution().col_value, 0)[: self.columns]
+        part = np.maximum(solution.values, 0)[: self.columns]
         return self._shared_out(bundle, span, part)
 
-    def _add_columns(self, highs: highspy.Highs, bundle: Ints, span: Ints, size: Floats) -> None:
+    def _add_columns(self, solver: Solver, bundle: Ints, span: Ints, size: Floats) -> None:
         table, low, count = self._table, self._low, self._count
         problem, done = table.problem, table.events.done
         last = problem.group_times(done.astype(float)).astype(np.int64)
@@ -70,12 +69,11 @@ class Window:
         haste = _HASTE * (size * urgency)[bundle] * span / count
         cost = np.append(haste, weight / (problem.group_weight.mean() or 1))
         earliest, latest = self._limits()
-        highs.addVars(
-            len(cost),
+        solver.start(
+            cost,
             np.append(np.zeros(self.columns), earliest),
             np.append(np.full(self.columns, np.inf), np.maximum(latest, earliest) + _ROUNDING),
         )
-        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def _limits(self) -> tuple[Floats, Floats]:
         """On the times of the window's events, from releases and from the events outside it."""
@@ -94,9 +92,9 @@ class Window:
         )
         return np.maximum(lower, 0), upper
 
-    def _add_rows(self, highs: highspy.Highs, bundle: Ints, span: Ints, size: Floats) -> None:
+    def _add_rows(self, solver: Solver, bundle: Ints, span: Ints, size: Floats) -> None:
         table, count, columns = self._table, self._count, self.columns
-        _add(highs, bundle, np.arange(columns), np.ones(columns), np.ones(len(size)), equal=True)
+        solver.add_rows(bundle, np.arange(columns), np.ones(columns), np.ones(len(size)), 1)
 
         # On each link, a span's length less its load is not negative. Link 0 stands for none.
         column, hop = np.nonzero(self._kinds[bundle, 2:] >= 0)
@@ -107,8 +105,7 @@ class Window:
         own = keys % count
         later = np.flatnonzero(own > 0)
         load = size[bundle[column]] / table.capacity[lane]
-        _add(
-            highs,
+        solver.add_rows(
             np.concatenate([row[count:], np.arange(len(keys)), later]),
             np.concatenate([column, columns + own, columns + own[later] - 1]),
             np.concatenate([-load, np.ones(len(keys)), -np.ones(len(later))]),
@@ -118,8 +115,7 @@ class Window:
         awaited, ready, delay = table.waits
         awaited, ready = awaited - self._low - 1, ready - self._low - 1
         inside = np.flatnonzero((awaited >= 0) & (awaited < ready) & (ready < count))
-        _add(
-            highs,
+        solver.add_rows(
             np.tile(np.arange(len(inside)), 2),
             columns + np.append(ready[inside], awaited[inside]),
             np.repeat([1.0, -1.0], len(inside)),
@@ -149,15 +145,3 @@ def _ends(bundle: Ints, size: Floats) -> Floats:
     ends = np.clip(sums, bundle, bundle + 1)
     last = np.append(bundle[1:] != bundle[:-1], True)
     return np.where(last, bundle + 1.0, ends)
-
-
-def _add(
-    highs: highspy.Highs, row: Ints, column: Ints, value: Floats, need: Floats, equal: bool = False
-) -> None:
-    """Add rows whose sums are at least, or `equal` to, their need."""
-    order = np.argsort(row, kind="stable")
-    starts = np.searchsorted(row[order], np.arange(len(need))).astype(np.int32)
-    most = need if equal else np.full(len(need), np.inf)
-    highs.addRows(
-        len(need), need, most, len(row), starts, column[order].astype(np.int32), value[order]
-    )
