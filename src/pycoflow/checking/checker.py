@@ -9,7 +9,7 @@ import numpy as np
 
 from pycoflow.errors import quote
 from pycoflow.jit import hot, kernel, sized
-from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by
+from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 
@@ -71,7 +71,7 @@ class _Fabric(NamedTuple):
 
 
 # Columns of the tally that the checker keeps for each flow.
-_SENT, _DOUBT, _FIRST, _LAST, _CORE, _OTHER_CORE = range(6)
+_SENT, _DOUBT, _EMPTY_DOUBT, _FIRST, _LAST, _CORE, _OTHER_CORE = range(7)
 
 
 class Checker:
@@ -87,7 +87,7 @@ class Checker:
         self._fabric = _Fabric(
             paths, len(links.capacity), problem.cores, capacity.copy(), capacity, most, blur
         )
-        self._tally = np.tile([0, 0, np.inf, 0, -1, -1], (self._instance.num_flows, 1))
+        self._tally = np.tile([0, 0, 0, np.inf, 0, -1, -1], (self._instance.num_flows, 1))
         self._violations: list[Violation] = []
         self._frontier = -np.inf
 
@@ -102,7 +102,10 @@ class Checker:
             self._note("segment", f"a batch starts at {self._at(earliest)}, inside the last one")
         elif crowded:
             found = np.full((MOST_NAMED, 2), -1)
-            _sweep(batch, np.argsort(start), np.argsort(end), self._fabric, found)
+            # Rounding may excuse an overlap, but never a whole segment.
+            excused = np.minimum(_ROUNDING * np.abs(end) + self._fabric.blur, (end - start) / 2)
+            batch = batch._replace(end=end - excused)
+            _sweep(batch, np.argsort(start), np.argsort(batch.end), self._fabric, found)
             for row, hop in found[found[:, 0] >= 0]:
                 self._note("capacity", self._overload(batch, row, hop))
         self._frontier = max(self._frontier, latest)
@@ -123,6 +126,8 @@ class Checker:
         )
         if not any(violation.kind == "segment" for violation in self._violations):
             self._check_delivery()
+            if self._fabric.blur and not self._violations:
+                self._check_link_totals()
             self._check_cores()
             self._check_starts(start, release, ready, completion)
         value = self._problem.absolute(self._problem.value(completion))
@@ -132,11 +137,41 @@ class Checker:
     def _check_delivery(self) -> None:
         size, rate = self._instance.flow_size, self._instance.rate
         sent = self._tally[:, _SENT] * rate
-        wrong = np.abs(sent - size) > self._tolerance * size + self._tally[:, _DOUBT] * rate
+        # No rounding lets a flow send more than fits between its first start and its last end.
+        doubt = self._tally[:, _DOUBT] + self._tally[:, _EMPTY_DOUBT]
+        last = self._tally[:, _LAST]
+        span = np.maximum(last - self._tally[:, _FIRST], 0) + 1e-15 * last + self._fabric.blur
+        most = np.minimum(sent + doubt * rate, np.maximum(sent, span * self._fabric.most * rate))
+        margin = self._tolerance * size
+        wrong = (size - most > margin) | (sent - size > margin + doubt * rate)
         for flow in np.flatnonzero(wrong)[:MOST_NAMED]:
             self._note(
                 "delivery",
                 f"{self._flow(flow)} delivers {sent[flow]:.12g}, but its size is {size[flow]:.12g}",
+            )
+
+    def _check_link_totals(self) -> None:
+        """The flows that have finished must have fitted, however the rounding favours each."""
+        fabric, tally = self._fabric, self._tally
+        duration = self._instance.flow_size / self._instance.rate
+        short = (tally[:, _SENT] < duration * (1 - self._tolerance)) & (tally[:, _CORE] >= 0)
+        if not short.any():
+            return
+        flow, hop = np.nonzero((fabric.paths >= 0) & (tally[:, _CORE, None] >= 0))
+        lane = tally[flow, _CORE].astype(np.int64) * fabric.links + fabric.paths[flow, hop]
+        order = np.lexsort((tally[flow, _LAST], lane))
+        flow, hop, lane = flow[order], hop[order], lane[order]
+        totals = sum_by(lane, duration[flow], len(fabric.room))
+        load = np.cumsum(duration[flow]) - (np.cumsum(totals) - totals)[lane]
+        last = tally[flow, _LAST]
+        opened = min_by(lane, tally[flow, _FIRST], len(fabric.room))[lane]
+        room = (last - opened + fabric.blur + 1e-15 * last) * fabric.capacity[lane]
+        over = load * (1 - self._tolerance) - 1e-12 * totals.sum() > room
+        for row in np.flatnonzero(over)[:1]:
+            self._note(
+                "capacity",
+                f"{self._link(flow[row], hop[row])} cannot have carried all the flows that end by "
+                f"{self._at(last[row])}, such as {self._flow(flow[row])}",
             )
 
     def _check_cores(self) -> None:
@@ -182,12 +217,15 @@ class Checker:
             return f"has share {batch.share[row]:.12g}, which is not between 0 and {most:g}"
         return f"runs from {self._at(batch.start[row])} to {self._at(batch.end[row])}"
 
-    def _overload(self, batch: _Batch, row: int, hop: int) -> str:
-        flow = batch.flow[row]
+    def _link(self, flow: int, hop: int) -> str:
         owner, _ = self._problem.link_name(self._fabric.paths[flow, hop])
         kind = ("input port", "output port", "the uplink out of rack", "the uplink into rack")[hop]
+        return f"{kind} {quote(owner)}"
+
+    def _overload(self, batch: _Batch, row: int, hop: int) -> str:
+        flow = batch.flow[row]
         return (
-            f"{kind} {quote(owner)} of core "
+            f"{self._link(flow, hop)} of core "
             f"{batch.core[row]} exceeds its rate at {self._at(batch.start[row])}, "
             f"when {self._flow(flow)} starts"
         )
@@ -239,7 +277,11 @@ def _count(batch: _Batch, fabric: _Fabric, tally: Floats) -> tuple[int, float, f
         if share == 0:
             continue
         tally[flow, _SENT] += (end - start) * share
-        tally[flow, _DOUBT] += (1e-15 * abs(end) + fabric.blur) * share
+        doubt = (1e-15 * abs(end) + fabric.blur) * share
+        if end > start:
+            tally[flow, _DOUBT] += doubt
+        else:  # Rounding can empty a segment, but adding empty rows must gain nothing.
+            tally[flow, _EMPTY_DOUBT] = max(tally[flow, _EMPTY_DOUBT], doubt)
         tally[flow, _FIRST] = min(tally[flow, _FIRST], start)
         tally[flow, _LAST] = max(tally[flow, _LAST], end)
         if tally[flow, _CORE] != core:
@@ -276,8 +318,8 @@ def _sweep(batch: _Batch, by_start: Ints, by_end: Ints, fabric: _Fabric, found: 
     """Replay a batch in time, noting the (row, hop) of segments that overload a link."""
     room, paths, ended, noted = fabric.room, fabric.paths, 0, 0
     for row in by_start:
-        now = batch.start[row] + _ROUNDING * abs(batch.start[row]) + fabric.blur
-        # A segment shorter than the rounding ends just before it starts, which cancels out.
+        now = batch.start[row]
+        # An empty segment ends just before it starts, which cancels out.
         while ended < len(by_end) and batch.end[by_end[ended]] <= now:
             old = by_end[ended]
             for hop in range(paths.shape[1]):

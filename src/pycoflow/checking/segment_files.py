@@ -43,7 +43,7 @@ def verify(
         amount(tolerance, "tolerance", "the options"),
     )
     if isinstance(segments, Schedule):
-        return check(problem, segments, tolerance)
+        return check(problem, segments, tolerance, float(np.spacing(0.0)))
     schedule, table, misnamed = read_segments(segments, instance)
     # Written on the input's own clock, times are only as fine as floats are near its origin.
     verdict = check(problem, schedule, tolerance, 2 * float(np.spacing(instance.origin)))
