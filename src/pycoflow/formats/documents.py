@@ -28,6 +28,8 @@ def read_json_document(
     source: Source, encoding: str | None, shrink: Callable[[dict[str, Any]], None] = lambda _: None
 ) -> Any:
     data = unix_lines(to_utf8(source.read(), source.name, encoding))
+    if len(data) > LIMITS["flows"]:  # Each flow is a list, and an object holds at most four others.
+        check_limit("flows", data.count(b"[") - 4 * data.count(b"{"), source.name)
     return parse_json(without_wrapping(data), source.name, shrink)
 
 

@@ -6,7 +6,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -49,12 +49,15 @@ def read_delimited(data: bytes, source: str, layout: Layout) -> Table:
     if _FENCE.search(data, 0, head.size) and (closing := _FENCE.search(data, head.size)):
         data = data[: closing.start()]
     plain = unix_lines(data)
-    check_limit("rows", plain.count(b"\n"), source)
+    check_limit("rows", lines := plain.count(b"\n"), source)
+    if lines > LIMITS[layout.row_limit]:
+        check_limit(layout.row_limit, _filled_lines([plain]) - head.line, source)
     careful = (len(data) < _SMALL and b'"' in data) or head.size == len(data)
     columns = None if careful else _quickly(plain, head)
     if columns is None:
-        columns, lines = _carefully(data[head.size :], width, head.delimiter, source, head.line + 1)
-        table.place = lambda row: f"{source}, line {lines[row]}"
+        body = data[head.size :]
+        columns, numbers = _carefully(body, width, head.delimiter, source, head.line + 1)
+        table.place = lambda row: f"{source}, line {numbers[row]}"
     return table.fill(head.headers, columns, layout, place)
 
 
@@ -70,12 +73,26 @@ def read_in_place(source: Source, layout: Layout) -> Table | None:
         lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
     check_limit("rows", lines, source.name)
     head = _find_head(source.head(), source.name, layout)
+    if lines > LIMITS[layout.row_limit]:
+        check_limit(layout.row_limit, _filled_lines(source.chunks()) - head.line, source.name)
     with source.path.open("rb") as file:
         columns = _quickly(file, head) if head.complete else None
     if columns is None:
         return None
     place = f"{source.name}, line {head.line}"
     return _table(source.name, head).fill(head.headers, columns, layout, place)
+
+
+def _filled_lines(chunks: Iterable[bytes]) -> int:
+    """Count lines that are not empty, in little memory."""
+    count, after_newline = 0, True
+    for chunk in chunks:
+        cells = np.frombuffer(chunk, np.uint8)
+        for at in range(0, len(cells), _SMALL):
+            newline = np.append(after_newline, cells[at : at + _SMALL] == ord("\n"))
+            count += int(np.count_nonzero(newline[:-1] & ~newline[1:]))
+            after_newline = bool(newline[-1])
+    return count
 
 
 def _table(source: str, head: _Head) -> Table:

@@ -22,6 +22,8 @@ class Layout(NamedTuple):
     optional: tuple[str, ...]
     unnamed: str = ""
     """What messages call a data frame of this layout."""
+    row_limit: str = "rows"
+    """The entry of `LIMITS` that its filled rows count against."""
 
     def find_header(self, rows: Sequence[Sequence[str | None]]) -> tuple[int, int]:
         """How well the best row fits as the header, and which it is."""
@@ -37,7 +39,12 @@ class Layout(NamedTuple):
 
 
 _COFLOW_COLUMNS = ("release", "weight", "after", "delay", "job", "job_weight", "deadline")
-FLOWS = Layout("flow table", ("coflow", "src", "dst", "size"), (*_COFLOW_COLUMNS, "port_rate"))
+FLOWS = Layout(
+    "flow table",
+    ("coflow", "src", "dst", "size"),
+    (*_COFLOW_COLUMNS, "port_rate"),
+    row_limit="flows",
+)
 COFLOWS = Layout("coflow table", ("coflow",), _COFLOW_COLUMNS, "the coflow frame")
 HOSTS = Layout("hosts table", ("host",), ("rate", "rack"))
 PLACEMENT = Layout("placement table", ("job", "rank", "host"), ())

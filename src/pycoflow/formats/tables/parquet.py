@@ -15,8 +15,8 @@ from pycoflow.model.limits import check_limit
 _REFUSED = 3
 
 
-def read_parquet(data: bytes, source: str) -> pl.DataFrame:
-    child = subprocess.run(**python_module(__name__), input=data, capture_output=True)
+def read_parquet(data: bytes, source: str, row_limit: str) -> pl.DataFrame:
+    child = subprocess.run(**python_module(__name__, row_limit), input=data, capture_output=True)
     if child.returncode == _REFUSED:
         raise InputError(source + child.stdout.decode())
     if child.returncode:
@@ -24,11 +24,11 @@ def read_parquet(data: bytes, source: str) -> pl.DataFrame:
     return pl.read_ipc_stream(child.stdout)
 
 
-def _decode(data: bytes) -> pl.DataFrame:
+def _decode(data: bytes, row_limit: str) -> pl.DataFrame:
     """Messages lack the file's name, which the parent puts before them."""
     try:
         rows = pl.scan_parquet(io.BytesIO(data))
-        check_limit("rows", rows.select(pl.len()).collect().item(), "")
+        check_limit(row_limit, rows.select(pl.len()).collect().item(), "")
         return rows.collect()
     except (pl.exceptions.PolarsError, OSError) as error:
         cause = quote(str(error).partition("\n")[0])
@@ -37,7 +37,9 @@ def _decode(data: bytes) -> pl.DataFrame:
 
 if __name__ == "__main__":
     try:
-        _decode(sys.stdin.buffer.read()).write_ipc_stream(sys.stdout.buffer, compression="lz4")
+        _decode(sys.stdin.buffer.read(), sys.argv[1]).write_ipc_stream(
+            sys.stdout.buffer, compression="lz4"
+        )
     except InputError as refusal:
         sys.stdout.buffer.write(str(refusal).encode())
         sys.exit(_REFUSED)

@@ -34,7 +34,7 @@ def open_table(source: Source, layout: Layout, encoding: str | None = None) -> T
         return table
     data = source.read()
     if data.startswith(b"PAR1"):
-        return frame_table(read_parquet(data, source.name), source.name, layout)
+        return frame_table(read_parquet(data, source.name, layout.row_limit), source.name, layout)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, source.name, layout)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
