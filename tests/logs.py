@@ -5,6 +5,7 @@ import struct
 
 import cramjam
 import lzf as liblzf
+import xxhash
 
 
 def job(number, time, **stages):
@@ -60,12 +61,18 @@ def _blocks(data):
 
 
 def lz4(data):
-    """As lz4-java frames it, but for the checksums."""
+    """As lz4-java frames it."""
+
+    def checksum(block):
+        return xxhash.xxh32_intdigest(block, 0x9747B28C) & 0xFFFFFFF if block else 0
+
     parts = [
         (0x25, bytes(cramjam.lz4.compress_block(b, store_size=False)), b) for b in _blocks(data)
     ]
     return b"".join(
-        b"LZ4Block" + struct.pack("<BIII", method, len(packed), len(block), 0) + packed
+        b"LZ4Block"
+        + struct.pack("<BIII", method, len(packed), len(block), checksum(block))
+        + packed
         for method, packed, block in [*parts, (0x15, b"", b"")]
     )
 

@@ -12,6 +12,8 @@ from pycoflow.errors import InputError
 _LARGEST_BLOCK = 32 << 20
 """No framing here has larger ones, and the pieces of a stream cannot expand past this either."""
 _LZ4, _SNAPPY = b"LZ4Block", b"\x82SNAPPY\0"
+_LZ4_SEED, _LZ4_MASK = 0x9747B28C, 0x0FFFFFFF
+"""lz4-java stores the low 28 bits of each block's xxHash32, computed with this seed."""
 _UNREADABLE = {
     b"\x04\x22\x4d\x18": "lz4",
     b"\xff\x06\x00\x00sNaPpY": "snappy",
@@ -118,16 +120,20 @@ def _whole(block: Any, size: int) -> bytes:
 def _lz4(reader: Reader) -> Iterator[bytes]:
     """lz4-java's blocks: the magic, a method, both sizes and a checksum, little-endian."""
     import cramjam
+    import xxhash
 
     while reader.peek(1):
-        magic, method, packed, size, _ = struct.unpack("<8sBIII", reader.exactly(21))
+        magic, method, packed, size, checksum = struct.unpack("<8sBIII", reader.exactly(21))
         if magic != _LZ4 or size > _LARGEST_BLOCK or method >> 4 not in (1, 2):
             raise ValueError("a block has no valid header")
         block: Any = reader.exactly(packed)
         if method >> 4 == 2:
             room = bytearray(size)
             block = room[: cramjam.lz4.decompress_block_into(block, room, output_len=size)]
-        yield _whole(block, size)
+        block = _whole(block, size)
+        if block and xxhash.xxh32_intdigest(block, _LZ4_SEED) & _LZ4_MASK != checksum:
+            raise ValueError("a block does not match its checksum")
+        yield block
 
 
 def _snappy(reader: Reader) -> Iterator[bytes]:
