@@ -11,6 +11,7 @@ from pycoflow.checking.checker import check
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import Window
 from pycoflow.model.demand import demand_of
+from pycoflow.progress import Clock
 
 
 def table_of(result):

@@ -213,7 +213,7 @@ def compare(
             results[first:] = _against(results[first:], baseline, optional)
         if instance.steps.any() and not stopped and results[first:]:
             best = min(results[first:], key=lambda result: result.mean_job_time)
-            alone = times_alone(best)
+            alone = times_alone(best, Clock())
             for result in results[first:]:
                 result.workings.job_alone = np.minimum(result.job_duration, alone)
     for result in results:

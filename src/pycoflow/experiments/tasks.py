@@ -22,8 +22,9 @@ from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.baselines import baseline_options, measured_against
-from pycoflow.solver.running import bound, prepare, proven_further, run
+from pycoflow.solver.baselines import baseline_options
+from pycoflow.solver.pipeline import answer
+from pycoflow.solver.running import bound, prepare
 
 
 class Setting(NamedTuple):
@@ -102,11 +103,10 @@ def make_row(
         return {"error": proven, **versions()}
     try:
         problem, clock = setting.problem(instance), Clock(options.time_limit)
-        demand = prepare(problem)
-        result = run(problem, demand, options, clock, proven.proof)
-        if setting.against and (baseline := baseline_options(setting.against, options, False)):
-            result = measured_against(result, demand, baseline, clock, if_cheap=False)
-        result = proven_further(result, demand, options, clock)
+        baseline = baseline_options(setting.against or False, options, optional=False)
+        result = answer(problem, prepare(problem), options, baseline, clock, proven.proof)
+        if result.interrupted:  # A stored run must be a whole one.
+            raise KeyboardInterrupt
     except Exception as error:
         return {"error": describe(error), **versions()}
     return result.to_dict() | {

@@ -9,14 +9,14 @@ from __future__ import annotations
 import time
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
 from pycoflow.jit.store import Store
-from pycoflow.progress import report_compiling
+from pycoflow.progress import Clock, report_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -122,6 +122,11 @@ def when_compiling(listener: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         compile_listeners.remove(listener)
+
+
+def stop_compiling_after(clock: Clock) -> AbstractContextManager[None]:
+    """In this block, start no further compilation once the clock was interrupted."""
+    return when_compiling(clock.check_interrupt)
 
 
 @contextmanager

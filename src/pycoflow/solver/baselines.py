@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from pycoflow.methods.options import Method, Options
-from pycoflow.model.answer import Answer, baseline_of
+from pycoflow.methods.table import Kind
+from pycoflow.model.answer import Answer
+from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Demand
-from pycoflow.progress import Clock, OutOfTime
+from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
 from pycoflow.solver.running import run
 
 Against = Method | Literal[False] | None
 
-_FEW_COFLOWS, _FEW_FLOWS = 4000, 100_000
-_FEW_RATES = 2e7
-"""So many rates take fair sharing under a second, as do so few coflows' events."""
+_MOST_COFLOWS = 4000
+"""With more, fair sharing is not run unless it is asked for."""
+_FEW_FLOWS, _FEW_RATES = 100_000, 2e7
+"""Fair sharing sets so many rates in under a second."""
+_MANY_FLOWS, _MANY_RATES = 1_000_000, 2e8
+"""Up to this size, fair sharing takes about as long as the search, and runs beside it."""
 _PART_OF_A_LIMIT = 0.05
-"""A baseline that nobody asked for may overrun a time limit by this."""
+"""A baseline that nobody asked for may overrun a time limit by this part of it."""
 
 
 def baseline_options(against: Against, options: Options, optional: bool) -> Options | None:
@@ -43,27 +51,53 @@ def baseline_options(against: Against, options: Options, optional: bool) -> Opti
 def is_cheap(answer: Answer, demand: Demand) -> bool:
     """Whether fair sharing would be. At each flow's end, it sets all active flows' rates."""
     width = np.diff(demand.flows.start)
-    if len(width) > _FEW_COFLOWS or width.sum() > _FEW_FLOWS:
+    if len(width) > _MOST_COFLOWS or width.sum() > _FEW_FLOWS:
         return False
 
-    def flows_past(times: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.int64]:
+    def flows_before_each_completion(times: Floats) -> Ints:
         order = np.argsort(times)
-        return np.append(0, np.cumsum(width[order]))[
-            np.searchsorted(times[order], answer.completion)
-        ]
+        totals = np.append(0, np.cumsum(width[order]))
+        return totals[np.searchsorted(times[order], answer.completion)]
 
-    return bool(width @ (flows_past(answer.ready) - flows_past(answer.completion)) <= _FEW_RATES)
+    started, ended = map(flows_before_each_completion, (answer.ready, answer.completion))
+    return bool(width @ (started - ended) <= _FEW_RATES)
 
 
-def measured_against(
-    result: Result, demand: Demand, baseline: Options, clock: Clock, if_cheap: bool
-) -> Result:
-    if if_cheap and not is_cheap(result, demand):
-        return result
+@contextmanager
+def baseline_run(
+    problem: Problem, demand: Demand, baseline: Options | None, main: Options, clock: Clock
+) -> Iterator[Callable[[Result], Result | None]]:
+    """Yield a function that takes the main result, and returns the baseline's if there is one.
+
+    Beside a search on a large instance, the baseline starts at once on a thread of its own.
+    """
+    optional = baseline is not None and baseline.most_segments is not None
+    large = _FEW_FLOWS < len(demand.flows.src) <= _MANY_FLOWS and len(demand.own) <= _MOST_COFLOWS
+    beside_search = baseline is not None and large and main.kind is Kind.SEARCH
     limit = None
-    if if_cheap and clock.limit is not None:
+    if optional and clock.limit is not None:
         limit = clock.left() + _PART_OF_A_LIMIT * clock.limit
-    with suppress(OutOfTime), clock.phase("baseline"):
-        other = run(result.workings.problem, demand, baseline, Clock(limit).part(1), None)
-        result = replace(result, against=baseline_of(other, result))
-    return replace(result, seconds=clock.seconds | {"total": clock.elapsed()})
+    own_clock = clock.overtime(limit)
+    if baseline is not None and beside_search:
+        rates = _MANY_RATES if optional else None
+        baseline = replace(baseline, most_segments=rates)
+
+    def simulate() -> Result | None:
+        with suppress(OutOfTime, Interrupted):
+            if baseline is not None and not own_clock.expired():
+                return run(problem, demand, baseline, own_clock, None)
+        return None
+
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(simulate) if beside_search and main.thread_count() > 1 else None
+
+        def finish(result: Result) -> Result | None:
+            if baseline is None or (optional and not (beside_search or is_cheap(result, demand))):
+                return None
+            with clock.phase("baseline"):
+                return simulate() if pending is None else pending.result()
+
+        try:
+            yield finish
+        finally:
+            own_clock.interrupt()  # Nobody should wait for the baseline of a run that failed.

@@ -239,7 +239,7 @@ def _schedule(
             plan = fixed_plan(order, least_loaded(problem, demand, order))
         else:
             plan = fixed_plan(order, user_cores(options.core_rule, problem, demand, order))
-        placement = place(demand, plan, options.thread_count())
+        placement = place(demand, plan, options.thread_count(), clock)
     if options.kind is not Kind.SEARCH:
         return _checked(problem, placement.schedule(problem.instance.origin), order, clock), proof
 

@@ -14,16 +14,10 @@ from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
-from pycoflow.solver.baselines import Against, baseline_options, measured_against
+from pycoflow.solver.baselines import Against, baseline_options
+from pycoflow.solver.pipeline import answer
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import (
-    check_applies,
-    prepare,
-    proven_further,
-    run,
-    warn_without_deadlines,
-)
-from pycoflow.solver.steps import times_alone
+from pycoflow.solver.running import check_applies, prepare, warn_without_deadlines
 
 
 def solve(
@@ -74,7 +68,8 @@ def solve(
         rack_size: Racks of so many hosts, by their names' natural order.
         oversubscription: A rack's uplink is its hosts' total rate over this.
 
-    Ctrl-C during the bounds or the search ends them early, and the result so far is returned.
+    Ctrl-C returns the best checked schedule so far, with `interrupted` set. If there is no
+    schedule yet, as in the middle of a policy's simulation, it raises KeyboardInterrupt.
 
     Raises:
         InputError: An argument is wrong, or the order contradicts precedence.
@@ -100,14 +95,8 @@ def solve(
     clock = Clock(time_limit, progress)
     with clock.phase("prepare"):
         demand = prepare(problem)
-    result = run(problem, demand, options, clock, None)
+    result = answer(problem, demand, options, baseline, clock)
     result.workings.inputs += tuple(files_of(network))
     if isinstance(order, str | os.PathLike):
         result.workings.inputs += (os.path.abspath(order),)  # noqa: PTH100
-    if baseline is not None and not result.interrupted:
-        result = measured_against(result, demand, baseline, clock, if_cheap=optional)
-    if training and not result.interrupted:
-        with clock.phase("alone"):
-            result.workings.job_alone = times_alone(result)
-        result.seconds.update(clock.seconds, total=clock.elapsed())
-    return proven_further(result, demand, options, clock)
+    return result

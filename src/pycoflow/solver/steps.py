@@ -16,13 +16,13 @@ from pycoflow.solver.running import prepare, run
 _ORDERS = ("critical-path", "fifo")
 
 
-def times_alone(result: Result) -> Floats:
+def times_alone(result: Result, clock: Clock) -> Floats:
     """Each is the best checked schedule known for the job. The result's own is one of them."""
     problem, alone = result.workings.problem, result.job_duration
     if result.against is not None:
         alone = np.minimum(alone, result.against.job_duration)
     for job in np.flatnonzero(problem.instance.steps).tolist() if len(alone) > 1 else ():
-        if (own := _only(problem.instance, job)) is None:
+        if clock.interrupted or (own := _only(problem.instance, job)) is None:
             continue
         single = replace(problem, instance=own, objective="makespan")
         demand = prepare(single)

@@ -18,10 +18,13 @@ from pycoflow.jit import specialised
 from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Demand, route
 from pycoflow.model.schedule import Schedule
+from pycoflow.progress import Clock
 
 # Values of `Plan.coflow_core` that are not a core.
 GIVEN, SPREAD = -1, -2
 _NO_COLOURS = np.empty(0, np.int32)
+_FLOWS_AT_ONCE = 100_000
+"""Flows that are placed between two checks for Ctrl-C, in about a tenth of a second."""
 
 
 class Plan(NamedTuple):
@@ -62,16 +65,16 @@ def fixed_plan(order: Ints, flow_core: Ids) -> Plan:
     )
 
 
-def place(demand: Demand, plan: Plan, threads: int = 1) -> Placement:
+def place(demand: Demand, plan: Plan, threads: int = 1, clock: Clock | None = None) -> Placement:
     """The list schedule of a plan. Cores get threads where nothing ties them together."""
-    cores = len(demand.links.speed)
+    cores, clock = len(demand.links.speed), clock or Clock()
     apart = not len(demand.graph.pred) and (plan.coflow_core != SPREAD).all()
     threads = min(threads, cores) if apart and len(demand.flows.src) > 50_000 else 1
     if threads == 1:
-        return _place_part(demand, plan, cores, 0, 1)
+        return _place_part(demand, plan, clock, 0, 1)
     with ThreadPoolExecutor(threads) as pool:
         parts = list(
-            pool.map(lambda t: _place_part(demand, plan, cores, t, threads), range(threads))
+            pool.map(lambda t: _place_part(demand, plan, clock, t, threads), range(threads))
         )
     completion = np.max([part.completion for part in parts], axis=0)
     return Placement(
@@ -79,14 +82,23 @@ def place(demand: Demand, plan: Plan, threads: int = 1) -> Placement:
     )
 
 
-def _place_part(demand: Demand, plan: Plan, cores: int, part: int, parts: int) -> Placement:
+def _place_part(demand: Demand, plan: Plan, clock: Clock, part: int, parts: int) -> Placement:
     flows, links = len(demand.flows.src), demand.links
+    orders = [plan.order]
+    if flows > _FLOWS_AT_ONCE:
+        batch = np.cumsum(np.diff(demand.flows.start)[plan.order]) // _FLOWS_AT_ONCE
+        orders = np.split(plan.order, np.flatnonzero(np.diff(batch)) + 1)
     room, fill = 6 * flows // parts + 64, _place_evenly if links.even else _place_unevenly
     while True:  # Memory that is never touched costs nothing, so overflow is rare.
         line, times = idle_timeline(links, flows, room), np.zeros((2, len(plan.order)))
         (flow, core), (start, end) = np.empty((2, room), np.int32), np.empty((2, room))
         out = Segments(flow, core, start, end, np.empty(0 if links.even else room))
-        if fill(demand, plan, line, out, scratch_for(demand, cores), times, part, parts):
+        scratch = scratch_for(demand, len(links.speed))
+        for order in orders:
+            clock.check_interrupt()
+            if not fill(demand, plan._replace(order=order), line, out, scratch, times, part, parts):
+                break
+        else:
             segments = Segments._make(column[: line.used[SEGMENTS]] for column in out)
             return Placement(times[0], times[1], [segments], links.speed)
         room *= 3

@@ -13,13 +13,13 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.cores import by_own_loads
 from pycoflow.methods.orders.deadlines import due_of
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.running import Keeper
+from pycoflow.methods.policies.running import Keeper, run_policy
 from pycoflow.methods.search.auto import Search
 from pycoflow.methods.search.bench import CHEAP, Found, Way
 from pycoflow.methods.search.effort import Effort
+from pycoflow.methods.search.rivals import rivals
 from pycoflow.model.arrays import Flags, Ids, Ints, offsets, owners, spans
 from pycoflow.model.demand import Flows
-from pycoflow.progress import Clock
 
 _PLANNING, _TRADING = 1.0, 0.5
 """The default effort of those steps, in the rough seconds of `Effort`."""
@@ -43,6 +43,12 @@ class Admitting(Search):
             self.choose_starts()
             self.run_policies()
         self._trade(_TRADING)
+
+    def finish_after_interrupt(self) -> None:
+        if "varys-deadline" in rivals(self.problem):
+            keeper = Keeper()
+            done = run_policy("varys-deadline", Setup(self.problem, self.given, keeper), self.clock)
+            self.offer(done, keeper.schedule(self.problem.instance.origin))
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
         self._plan_rates(ordering + polishing / 2)
@@ -172,7 +178,7 @@ class Admitting(Search):
         if (chosen := best or plan) is not None:
             keeper = Keeper()
             done = simulate(
-                demand, following(Setup(self.problem, demand, keeper), chosen, core), Clock()
+                demand, following(Setup(self.problem, demand, keeper), chosen, core), self.clock
             )
             self.offer(done, keeper.schedule(self.problem.instance.origin))
 
@@ -191,8 +197,8 @@ class Admitting(Search):
                 True
             )
             release = self.given.graph.release
-            rivals = np.flatnonzero(admitted & meets & (release < due[k]) & (due > release[k]))
-            admitted[self.random.permutation(rivals)[: self.random.integers(3)]], admitted[k] = (
+            others = np.flatnonzero(admitted & meets & (release < due[k]) & (due > release[k]))
+            admitted[self.random.permutation(others)[: self.random.integers(3)]], admitted[k] = (
                 False,
                 True,
             )

@@ -16,7 +16,7 @@ import numpy as np
 from pycoflow.engine.offline.adaptive import ALL_ALIKE, AS_GIVEN, LOOSE, NEAR, STRICT
 from pycoflow.engine.offline.placement import fixed_plan
 from pycoflow.engine.online.simulator import Setup
-from pycoflow.jit import SMALL
+from pycoflow.jit import SMALL, stop_compiling_after
 from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.topological import topological
@@ -32,7 +32,7 @@ from pycoflow.methods.search.rounds import Rounds
 from pycoflow.methods.table import FOR_DEADLINES, ORDERS
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.schedule import Schedule
-from pycoflow.progress import OutOfTime
+from pycoflow.progress import Interrupted, OutOfTime
 
 _ORDERING, _POLISHING = 0.8, 1.5
 """The default effort of those steps, in the rough seconds of `Effort`."""
@@ -56,7 +56,7 @@ class Search(Bench):
         options, clock = self.options, self.clock
         self._chains: list[Ordering] = []
         self._current: list[Found] = []
-        with ThreadPoolExecutor(1) as pool:
+        with suppress(Interrupted), ThreadPoolExecutor(1) as pool, stop_compiling_after(clock):
             threaded = options.thread_count() > 1 and self.price > _WORTH_A_THREAD
             self.pool = pool if threaded else None
             if searched := not self.is_over(exactly=True):
@@ -68,7 +68,12 @@ class Search(Bench):
                     self.take_proofs_schedule()
             if options.asks_for_more and searched:
                 Rounds(self, partial(self.improve, thorough=True), self._estimate).run()
+            if clock.interrupted:
+                self.finish_after_interrupt()
         return self.answer()
+
+    def finish_after_interrupt(self) -> None:
+        """Use the moment after Ctrl-C for a quick candidate, if the first schedule may be poor."""
 
     def search_by_default(self) -> None:
         self._chains = self.choose_starts()

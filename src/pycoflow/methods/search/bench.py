@@ -128,7 +128,7 @@ class Bench:
         return function(first), pending.result()
 
     def place(self, plan: Plan, demand: Demand | None = None) -> Found:
-        placement = place(demand := demand or self.demand, plan)
+        placement = place(demand := demand or self.demand, plan, clock=self.clock)
         return Found(self.problem.value(placement.completion), plan, placement, demand)
 
     def place_as(self, way: Way) -> Found:

@@ -15,7 +15,7 @@ from pycoflow.methods.search.effort import Effort, in_rounds
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
-from pycoflow.progress import Clock
+from pycoflow.progress import Clock, OutOfTime
 
 _MANY_FLOWS = 100_000
 """With more, one simulation is all that the default effort affords."""
@@ -66,7 +66,10 @@ class ClassSearch:
             keeper = Keeper(wanted=False)
             setup = Setup(self._problem, self._demand, keeper, self._options.interval)
             network = InClasses(setup, ranks(order).astype(float), self._options.classes or 1)
-            done = simulate(self._demand, network, Clock())
+            try:
+                done = simulate(self._demand, network, self._clock.overtime(None))
+            except OutOfTime:
+                return
             effort.charge(price := _PER_SEGMENT * keeper.segments + _PER_COFLOW * len(order))
             self._price = price
             if (value := self._problem.value(done)) <= self._value:
