@@ -121,10 +121,12 @@ class Given:
             "placement",
             "repeat",
         )
+        from pycoflow.model.units import with_shared_unit
+
         rate = _listing(self.rate, str, "--rate", several)
         settings = {key: getattr(self, key) for key in keys}
         instance = pycoflow.read(
-            self.inputs, rate=rate[0] if several and rate else rate, **settings
+            self.inputs, rate=with_shared_unit(rate)[0] if several and rate else rate, **settings
         )
         if self.split is None and instance.steps.any():  # NCCL's channels spread over the planes.
             counts = [
@@ -132,7 +134,7 @@ class Given:
                 *(_listing(self.cores, int, "--cores", True) or ()),
             ]
             return instance.split(min(math.lcm(*counts) or 1, max(_MOST_PARTS, *counts)))
-        return instance.split(1 if self.split is None else self.split)
+        return instance if self.split is None else instance.split(self.split)
 
     def checked(self) -> Instance:
         """The instance, for a command that has no use for the rest but should refuse nonsense."""
@@ -154,7 +156,7 @@ class Given:
             "hosts": self.hosts,
             "rack_size": self.rack_size,
             "oversubscription": _listing(
-                self.oversubscription, _ratio, "--oversubscription", several
+                self.oversubscription, str.strip, "--oversubscription", several
             ),
         } | ({"rate": _listing(self.rate, str, "--rate", several)} if several else {})
 
@@ -170,14 +172,6 @@ class Given:
 
         if out is not None:
             claim(out, names, [*instance.provenance.files, *filter(None, (self.hosts, *more))])
-
-
-def _ratio(text: str) -> float:
-    """From "4" or "4:1"."""
-    hosts, _, uplink = text.partition(":")
-    if not (below := float(uplink or 1)):
-        raise ValueError(text)
-    return float(hosts) / below
 
 
 def _listing(text: str | None, kind: Callable[[str], Any], flag: str, several: bool) -> Any:

@@ -21,11 +21,11 @@ Json = Annotated[bool, option("--json", None, "Print JSON.")]
 Out = Annotated[str | None, option("--out", "DIR", "Write the results and report.html here.")]
 Seed = Annotated[int, option("--seed", "N", "The same seed gives the same result.")]
 TimeLimit = Annotated[
-    float | None,
+    str | None,
     option(
         "--time-limit",
-        "SECONDS",
-        "Go on with the bounds and the search for so long.",
+        "TIME",
+        "Time budget for improving the schedule and the bound, such as 30s or 2m.",
     ),
 ]
 Gap = Annotated[

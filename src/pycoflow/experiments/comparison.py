@@ -13,7 +13,7 @@ import numpy as np
 from pycoflow.errors import InputError, describe
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
-from pycoflow.methods.options import Method, Options, gap_of
+from pycoflow.methods.options import Method, Options, gap_of, seconds_of
 from pycoflow.methods.table import COMPARED, COMPARED_IF_LATE, PLANNED, Kind
 from pycoflow.model.answer import baseline_of
 from pycoflow.model.compared import Compared, Failure
@@ -22,17 +22,17 @@ from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
 from pycoflow.model.problem import Problem
-from pycoflow.model.units import port_rate
+from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
 from pycoflow.progress import Clock, OutOfTime, Progress
 from pycoflow.report import comparison_text, wording
 from pycoflow.solver.baselines import Against, baseline_options, is_cheap
+from pycoflow.solver.input_warnings import warn_about
 from pycoflow.solver.result import Result
 from pycoflow.solver.running import (
     bound,
     prepare,
     proven_further,
     run,
-    warn_without_deadlines,
     with_bound,
 )
 from pycoflow.solver.steps import times_alone
@@ -132,7 +132,10 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _at_rate(instance: Instance, rate: float | str | None) -> Instance:
-    return instance if rate is None else replace(instance, rate=port_rate(rate, instance.size_unit))
+    if rate is None or (value := port_rate(rate, instance.size_unit)) == instance.rate:
+        return instance
+    warn_if_bare(rate, instance.size_unit)
+    return replace(instance, rate=value)
 
 
 def compare(
@@ -142,7 +145,7 @@ def compare(
     cores: int | Sequence[int] | None = None,
     mode: str = "divisible",
     objective: str = "completion",
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     seed: int = 0,
     interval: float | None = None,
     short_mb: float = 5.0,
@@ -155,7 +158,7 @@ def compare(
     classes: int | None = None,
     rate: float | str | Sequence[float | str] | None = None,
     fabric: Fabric | Sequence[Fabric] | None = None,
-    oversubscription: float | Sequence[float] | None = None,
+    oversubscription: float | str | Sequence[float | str] | None = None,
     core_speeds: Sequence[float] | None = None,
     hosts: Any = None,
     rack_size: int | None = None,
@@ -181,9 +184,10 @@ def compare(
             *map(_listed, (fabric, cores, oversubscription))
         )
     )
+    rates = dict.fromkeys(with_shared_unit(_listed(rate)))
     problems = [
         Problem(at_rate, 1, mode, objective, each)
-        for at_rate in (_at_rate(instance, given) for given in dict.fromkeys(_listed(rate)))
+        for at_rate in (_at_rate(instance, given) for given in rates)
         for each in fabrics
     ]
     if methods is None:
@@ -193,14 +197,14 @@ def compare(
         methods = PLANNED if planning else [m for m in usual if papers or m != "paper"]
         methods = [m for m in methods if classes is None or Options(method=m).ranks_coflows]
     shared = Options(
-        time_limit=time_limit, seed=seed, interval=interval, threads=threads, keep_segments=False,
-        gap=gap_of(gap), quick_bound=quick_bound, classes=classes,
+        time_limit=seconds_of(time_limit), seed=seed, interval=interval, threads=threads,
+        keep_segments=False, gap=gap_of(gap), quick_bound=quick_bound, classes=classes,
     )  # fmt: skip
     runs = [replace(shared, method=m) for m in ([methods] if isinstance(methods, str) else methods)]
     if not problems or not runs:
         raise InputError("a comparison needs at least one method and one number of cores.")
     short_mb, narrow = amount(short_mb, "short_mb", "the bins"), whole_number("narrow", narrow, 0)
-    warn_without_deadlines(problems[0])
+    warn_about(problems)
     optional = against is None and not instance.steps.any()
     baseline = baseline_options(against, replace(shared, quick_bound=False), optional)
     results: list[Result] = []

@@ -15,7 +15,7 @@ from pycoflow.experiments.settings import Workload
 from pycoflow.formats.hosts import fabric_of
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.text import decode
-from pycoflow.methods.options import Options, gap_of
+from pycoflow.methods.options import Options, gap_of, seconds_of
 from pycoflow.methods.table import METHODS
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
@@ -107,6 +107,8 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     for key, known in (("modes", MODES), ("objectives", OBJECTIVES), ("methods", METHODS)):
         for value in axes[key]:
             check_choice(key[:-1], value, known)
+    if "time_limit" in top:
+        top["time_limit"] = seconds_of(top["time_limit"])
     limit, interval = (
         amount(top[k], k, "the plan") if k in top else None for k in ("time_limit", "interval")
     )

@@ -15,7 +15,7 @@ from pathlib import Path
 from pycoflow.errors import InputError, printable, warn
 from pycoflow.formats.compression import Reader
 from pycoflow.formats.source import AnyPath, Source
-from pycoflow.model.fabric import natural
+from pycoflow.model.host_names import natural
 from pycoflow.model.limits import check_limit
 
 _UNPACKED = "bytes of Spark events"

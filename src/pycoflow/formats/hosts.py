@@ -9,8 +9,13 @@ from typing import Any, TypedDict
 
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.formats.elsewhere import even_if_forked
+from pycoflow.formats.source import Source
+from pycoflow.formats.text import decode, glimpse
+from pycoflow.formats.traces.lines import lines_of
 from pycoflow.model.fabric import Fabric, Rate, identical_cores
 from pycoflow.model.units import port_rate
+
+_HADOOP = re.compile(r"(?:\s|#.*\n)*+[^\s,;|]+[ \t]+/\S*[ \t]*(?:\n|$)")
 
 
 class FabricOptions(TypedDict, total=False):
@@ -20,7 +25,7 @@ class FabricOptions(TypedDict, total=False):
     core_speeds: Sequence[float] | None
     hosts: Any
     rack_size: int | None
-    oversubscription: float | None
+    oversubscription: float | str | None
 
 
 def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
@@ -58,6 +63,8 @@ def read_hosts(given: Any) -> tuple[dict[str, Rate | None], dict[str, str]]:
     """Each host's rate, and its rack if the table has racks."""
     from pycoflow.formats.tables import cells, layout, workload
 
+    if isinstance(given, str | os.PathLike) and (racks := _read_hadoop_topology(Source(given))):
+        return dict.fromkeys(racks), racks
     table = workload.given_table(given, layout.HOSTS)
     host = cells.names(table, "host")
     if not host.names or table.columns.keys() == {"host"}:
@@ -91,6 +98,20 @@ def read_hosts(given: Any) -> tuple[dict[str, Rate | None], dict[str, str]]:
             text = filled["rate"] if numbers is None else repr(float(numbers[row]))
             rates[name] = _rate(text, table.units["rate"], f"{place}, host {quote(name)}")
     return rates, racks
+
+
+def _read_hadoop_topology(source: Source) -> dict[str, str]:
+    """Hadoop's table has no header: each line is a host, and a path that names its rack."""
+    if not source.path.is_file() or not _HADOOP.match(glimpse(source.head(1 << 14))):
+        return {}
+    racks: dict[str, str] = {}
+    for line in lines_of(decode(source.read(), source.name), source.name):
+        if len(line.words) != 2 or not line.words[1].startswith("/"):
+            raise InputError(f'{line.place}: expected a host and its rack, as in "a1 /dc1/rack1".')
+        host, rack = line.words
+        if racks.setdefault(host, rack) != rack:
+            raise InputError(f"{line.place}: host {quote(host)} is already in another rack.")
+    return racks
 
 
 def _rate(text: str, unit: str | None, place: str) -> Rate:

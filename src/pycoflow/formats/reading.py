@@ -6,7 +6,9 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from pycoflow.errors import InputError, check_choice
+import numpy as np
+
+from pycoflow.errors import InputError, check_choice, warn
 from pycoflow.formats.catalogue import FORMATS, read_draft
 from pycoflow.formats.elsewhere import even_if_forked
 from pycoflow.formats.folders import matching
@@ -14,6 +16,7 @@ from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.draft import Draft
 from pycoflow.model.instance import Instance
+from pycoflow.model.units import warn_if_bare
 
 
 @even_if_forked
@@ -26,7 +29,7 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     machines: int | None = None,
-    split: int = 1,
+    split: int | None = None,
     ranks: int | None = None,
     ranks_per_host: int | None = None,
     placement: Any = None,
@@ -64,7 +67,8 @@ def read(
     )  # fmt: skip
     draft = read_draft(sources, format, settings)
     draft.files += (str(source.path.absolute()) for source in sources)
-    return finish(draft, coflows, rate, zero_release, encoding).split(split)
+    instance = finish(draft, coflows, rate, zero_release, encoding)
+    return instance if split is None else instance.split(split)
 
 
 def finish(
@@ -80,4 +84,12 @@ def finish(
         if isinstance(coflows, str | os.PathLike):
             draft.files.append(os.path.abspath(coflows))  # noqa: PTH100
         workload.lay_over(workload.given_table(coflows, layout.COFLOWS, encoding), draft)
-    return draft.build(rate, zero_release)
+    instance = draft.build(rate, zero_release)
+    warn_if_bare(rate, instance.size_unit)
+    given = np.isfinite(instance.deadline)
+    if given.any() and (instance.deadline < instance.release)[given].all():
+        warn(
+            f"{draft.source}: every deadline comes before its coflow's release. If deadlines are "
+            'meant to count from the release, write them with a plus sign, as in "+5s".'
+        )
+    return instance

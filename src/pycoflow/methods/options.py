@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pycoflow.errors import InputError, check_choice, quote
+from pycoflow.errors import InputError, check_choice, quote, warn
 from pycoflow.methods.plugins import Aalo, CoreRule, Policy
 from pycoflow.methods.table import METHODS, ORDERS, TABLE, Kind
 from pycoflow.model.arrays import Ints
 from pycoflow.model.draft import amount
 from pycoflow.model.limits import whole_number
+from pycoflow.model.units import duration_ms
 from pycoflow.progress import processors
 
 MOST_CLASSES = 64
@@ -18,12 +19,30 @@ Method = str | Aalo | Policy
 
 def gap_of(given: float | str | None) -> float | None:
     """A gap as a fraction, from a number or from text such as "1%"."""
+    if given is None:
+        return None
+    percent = isinstance(given, str) and "%" in given
     if isinstance(given, str):
         try:
-            given = float(given.strip().removesuffix("%")) / (100 if "%" in given else 1)
+            given = float(given.strip().removesuffix("%")) / (100 if percent else 1)
         except ValueError:
             raise InputError(f'a gap is written as 0.01 or "1%", not {quote(given)}.') from None
-    return None if given is None else amount(given, "the gap", "the options")
+    gap = amount(given, "the gap", "the options")
+    if 1 <= gap <= 100 and not percent:
+        warn(f'a gap of {gap:g} means {gap:,.0%}. For {gap:g} percent, write "{gap:g}%".')
+    return gap
+
+
+def seconds_of(given: float | str | None) -> float | None:
+    """A time limit in seconds, from a number or from text such as "30s" or "2m"."""
+    if not isinstance(given, str):
+        return given
+    try:
+        return float(given) if (length := duration_ms(given)) is None else length / 1000
+    except ValueError:
+        raise InputError(
+            f'a time limit is written in seconds, or as "30s" or "2m", not {quote(given)}.'
+        ) from None
 
 
 @dataclass(frozen=True, kw_only=True)

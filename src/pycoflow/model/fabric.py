@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
@@ -11,7 +10,8 @@ import numpy as np
 
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.arrays import Floats, Ints, sum_by
-from pycoflow.model.draft import amount, name, same_text
+from pycoflow.model.draft import amount, name
+from pycoflow.model.host_names import match_hosts, natural
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.units import port_rate
@@ -56,7 +56,7 @@ class Fabric:
     rack_size: int | None = None
     """In place of `racks`: so many hosts to a rack, in their names' natural order."""
     oversubscription: float = 1.0
-    """A rack's uplink is its hosts' total rate over this, each way and on each core."""
+    """A rack's uplink is its hosts' total rate over this. Text such as "4:1" is read too."""
     uplinks: Mapping[str, Rate] = field(default_factory=dict)
     """Racks whose uplink has a rate of its own."""
 
@@ -67,7 +67,7 @@ class Fabric:
         check_limit("cores", whole_number("the number of cores", len(speeds), 1), _PLACE)
         checked: dict[str, Any] = {
             "core_speeds": speeds,
-            "oversubscription": _factor(self.oversubscription, "the oversubscription"),
+            "oversubscription": _factor(_ratio(self.oversubscription), "the oversubscription"),
         }
         for key in ("host_rates", "racks", "uplinks"):
             if not isinstance(given := getattr(self, key), Mapping):
@@ -95,6 +95,7 @@ class Fabric:
         return len(self.core_speeds)
 
     def count_racks(self, hosts: int) -> int:
+        hosts = max(hosts, len(self.host_rates))
         return -(-hosts // self.rack_size) if self.rack_size else len(set(self.racks.values()))
 
     @property
@@ -105,6 +106,19 @@ class Fabric:
 def identical_cores(count: int) -> Fabric:
     check_limit("cores", whole_number("cores", count, 1), _PLACE)
     return Fabric(core_speeds=(1.0,) * count)
+
+
+def _ratio(value: Any) -> Any:
+    """The number in a text such as "4" or "4:1"."""
+    if not isinstance(value, str):
+        return value
+    hosts, _, uplink = value.partition(":")
+    try:
+        return float(hosts) / float(uplink or 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f'--oversubscription takes numbers such as 4 or "4:1", not {quote(value)}.'
+        ) from None
 
 
 def _factor(value: Any, what: str) -> float:
@@ -156,21 +170,57 @@ class Links(NamedTuple):
         return [src, dst, np.where(inside, -1, up), np.where(inside, -1, down)]
 
 
-def links_of(fabric: Fabric, instance: Instance) -> tuple[Links, tuple[str, ...]]:
-    """The links, and the names of the racks that have uplinks among them."""
-    hosts, count = instance.port_names, instance.num_ports
-    capacity = instance.port_speed.copy() if len(instance.port_speed) else np.ones(count)
-    if fabric.host_rates:
-        rates = zip(hosts, _for_each(hosts, fabric.host_rates, "rate"), strict=True)
-        capacity[:] = [_share(rate, instance, f"host {quote(host)}") for host, rate in rates]
-    rack, names = _racks(fabric, hosts)
+class Hosts(NamedTuple):
+    """A fabric's hosts and racks, matched to the ports of one instance."""
+
+    capacity: Floats
+    """Of each port, as a multiple of the instance's rate."""
+    rack: Ints
+    """Of each port; empty without racks."""
+    rack_names: tuple[str, ...]
+    """Only the racks that hold a port."""
+    uplink: Floats
+    """The capacity of each rack's uplink. Listed hosts that have no traffic add to it too."""
+
+
+def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
+    ports = instance.port_names
+    capacity = instance.port_speed.copy() if len(instance.port_speed) else np.ones(len(ports))
+    listed = {
+        host: _share(rate, instance, f"host {quote(host)}")
+        for host, rate in fabric.host_rates.items()
+    }
+    known_as = match_hosts(ports, listed, "rate") if listed else list(ports)
+    if listed:
+        capacity[:] = [listed[host] for host in known_as]
+    if fabric.rack_size is not None:
+        in_order = sorted(listed or ports, key=natural)
+        racks = {host: str(n // fabric.rack_size) for n, host in enumerate(in_order)}
+    else:
+        racks = dict(fabric.racks)
+        known_as = match_hosts(ports, racks, "rack") if racks else []
+    used = dict.fromkeys(racks[host] for host in known_as)
+    names = sorted(used, key=int) if fabric.rack_size else list(used)
+    number = {rack: n for n, rack in enumerate(names)}
+    rack = np.array([number[racks[host]] for host in known_as], np.int64)
     total = sum_by(rack, capacity[: len(rack)], len(names))
+    for host in sorted(racks.keys() - set(known_as)):
+        if racks[host] in number:
+            total[number[racks[host]]] += listed.get(host, 1.0)
     uplink = total / fabric.oversubscription
     for which, rate in fabric.uplinks.items():
-        if which not in names:
+        if which in number:
+            uplink[number[which]] = _share(rate, instance, f"rack {quote(which)}")
+        elif which not in racks.values():
             raise InputError(f"{_PLACE}: there is no rack {quote(which)}.{suggest(which, names)}")
-        uplink[names.index(which)] = _share(rate, instance, f"rack {quote(which)}")
-    if len(names) < 2 or (uplink >= total).all():
+    return Hosts(capacity, rack, tuple(names), uplink)
+
+
+def links_of(fabric: Fabric, hosts: Hosts) -> tuple[Links, tuple[str, ...]]:
+    """The links, and the names of the racks that have uplinks among them."""
+    capacity, rack, names, uplink = hosts
+    count = len(capacity)
+    if len(names) < 2 or (uplink >= sum_by(rack, capacity, len(names))).all():
         rack, names, uplink = rack[:0], (), uplink[:0]
     racks = len(names)
     return Links(
@@ -193,37 +243,3 @@ def _share(rate: Rate | None, instance: Instance, owner: str) -> float:
             "Check its unit, or set --rate nearer to it."
         )
     return 1.0 if abs(share - 1) < 1e-14 else share
-
-
-def _for_each(hosts: Sequence[str], values: Mapping[str, Any], what: str) -> list[Any]:
-    values, hosts = {same_text(h): v for h, v in values.items()}, list(map(same_text, hosts))
-    known = set(hosts)
-    missing = [host for host in hosts if host not in values]
-    if unknown := [host for host in values if host not in known]:
-        raise InputError(
-            f"{_PLACE}: host {_some(unknown)} is not in the input."
-            f"{suggest(unknown[0], missing) or ' List only the hosts that the input has.'}"
-        )
-    if missing:
-        raise InputError(f"{_PLACE}: host {_some(missing)} has no {what}. List every host.")
-    return [values[host] for host in hosts]
-
-
-def _some(names: Sequence[str]) -> str:
-    return quote(names[0]) + (f" (and {len(names) - 1:,} more)" if len(names) > 1 else "")
-
-
-def _racks(fabric: Fabric, hosts: Sequence[str]) -> tuple[Ints, tuple[str, ...]]:
-    if fabric.rack_size is not None:
-        turn = {host: n for n, host in enumerate(sorted(hosts, key=natural))}
-        rack = np.array([turn[host] // fabric.rack_size for host in hosts], np.int64)
-        return rack, tuple(map(str, range(rack.max(initial=-1) + 1)))
-    named = _for_each(hosts, fabric.racks, "rack") if fabric.racks else []
-    index = {rack: number for number, rack in enumerate(dict.fromkeys(named))}
-    return np.array([index[rack] for rack in named], np.int64), tuple(index)
-
-
-def natural(text: str) -> list[tuple[int, str]]:
-    """A key that sorts "node2" before "node10"."""
-    parts = enumerate(re.split(r"([0-9]+)", text))
-    return [(len(p.lstrip("0")), p.lstrip("0")) if n % 2 else (0, p) for n, p in parts]

@@ -23,6 +23,8 @@ class Provenance(NamedTuple):
     """The absolute paths of all that was read, so that none is written over."""
     estimates: tuple[str, ...] = ()
     """Sentences on what the input does not say, and was estimated."""
+    was_split: bool = False
+    """Whether the user chose into how many parts each flow is cut."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,10 +127,11 @@ class Instance:
     def split(self, parts: int) -> Instance:
         """The same, with each flow cut into so many equal flows. Raises InputError past a limit."""
         check_limit("flows", self.num_flows * whole_number("the split", parts, 1), "the split")
+        chosen = replace(self, provenance=self.provenance._replace(was_split=True))
         if parts == 1:
-            return self
+            return chosen
         return replace(
-            self,
+            chosen,
             flow_coflow=self.flow_coflow.repeat(parts),
             flow_src=self.flow_src.repeat(parts),
             flow_dst=self.flow_dst.repeat(parts),

@@ -10,7 +10,7 @@ import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
 from pycoflow.model.arrays import Floats, Ints, max_by
-from pycoflow.model.fabric import Fabric, Links, identical_cores, links_of
+from pycoflow.model.fabric import Fabric, Links, hosts_of, identical_cores, links_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
 
@@ -37,6 +37,7 @@ class Problem:
     """If this is given, it decides `cores`."""
     links: Links = field(init=False)
     rack_names: tuple[str, ...] = field(init=False)
+    racks_in_use: int = field(init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
@@ -49,7 +50,9 @@ class Problem:
         check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
         check_choice("mode", self.mode, MODES)
         check_choice("objective", self.objective, OBJECTIVES)
-        links, rack_names = links_of(fabric, self.instance)
+        hosts = hosts_of(fabric, self.instance)
+        links, rack_names = links_of(fabric, hosts)
+        object.__setattr__(self, "racks_in_use", len(hosts.rack_names))
         object.__setattr__(self, "links", links)
         object.__setattr__(self, "rack_names", rack_names)
 

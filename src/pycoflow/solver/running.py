@@ -13,7 +13,7 @@ from pycoflow.bounds.proof import Proof, prove, quick_proof
 from pycoflow.checking.checker import Checker, Timed, check
 from pycoflow.engine.offline.placement import fixed_plan, place
 from pycoflow.engine.online.simulator import Setup
-from pycoflow.errors import InputError, ScheduleError, quote, warn
+from pycoflow.errors import InputError, ScheduleError, quote
 from pycoflow.jit import SMALL, sized
 from pycoflow.lazy import load
 from pycoflow.methods.cores import least_loaded
@@ -56,11 +56,6 @@ def check_applies(problem: Problem, options: Options) -> None:
             'the method "paper" does not apply: its programs and its guarantee are for identical '
             "cores with equal ports and no racks. Use the default method."
         )
-
-
-def warn_without_deadlines(problem: Problem) -> None:
-    if problem.objective == "late" and not problem.instance.has_deadlines:
-        warn("no coflow has a deadline, so none can be late. Give them in a deadline column.")
 
 
 def prepare(problem: Problem) -> Demand:

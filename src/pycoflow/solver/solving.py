@@ -7,7 +7,7 @@ from typing import Unpack
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
-from pycoflow.methods.options import Method, Options, gap_of
+from pycoflow.methods.options import Method, Options, gap_of, seconds_of
 from pycoflow.methods.orders.given import GivenOrder, user_order
 from pycoflow.methods.plugins import CoreRule
 from pycoflow.model.fabric import Fabric
@@ -15,9 +15,10 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
 from pycoflow.solver.baselines import Against, baseline_options
+from pycoflow.solver.input_warnings import warn_about
 from pycoflow.solver.pipeline import answer
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import check_applies, prepare, warn_without_deadlines
+from pycoflow.solver.running import check_applies, prepare
 
 
 def solve(
@@ -29,7 +30,7 @@ def solve(
     method: Method = "auto",
     order: GivenOrder | None = None,
     core_rule: CoreRule | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     seed: int = 0,
     interval: float | None = None,
     quick_bound: bool = False,
@@ -78,21 +79,22 @@ def solve(
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network))
     given = None if order is None else user_order(order, instance)
     options = Options(
-        method=method, order=given, core_rule=core_rule, time_limit=time_limit, seed=seed,
-        interval=interval, threads=threads, keep_segments=keep_segments, gap=gap_of(gap),
+        method=method, order=given, core_rule=core_rule, seed=seed,
+        time_limit=seconds_of(time_limit), interval=interval,
+        threads=threads, keep_segments=keep_segments, gap=gap_of(gap),
         quick_bound=quick_bound, classes=classes,
     )  # fmt: skip
     if quick_bound and options.needs_lp:
         raise InputError(
             f"the method {quote(options.name)} needs its LP, so it has no quick bound."
         )
-    warn_without_deadlines(problem)
+    warn_about([problem])
     training = bool(instance.steps.any())
     optional = against is None and not training
     baseline = baseline_options(against, options, optional)
     for run_options in filter(None, (options, baseline)):
         check_applies(problem, run_options)
-    clock = Clock(time_limit, progress)
+    clock = Clock(options.time_limit, progress)
     with clock.phase("prepare"):
         demand = prepare(problem)
     result = answer(problem, demand, options, baseline, clock)
