@@ -17,7 +17,7 @@ from pycoflow.formats.source import Source
 from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.draft import Coflow, Draft, amount, name, same_text
 from pycoflow.model.limits import in_range
-from pycoflow.model.units import SIZE_UNITS
+from pycoflow.model.units import SIZE_UNITS, duration_ms
 
 FORMAT = 1
 _TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate", "port_speeds")
@@ -116,6 +116,10 @@ def add_coflow(
 ) -> int:
     """Check a coflow's fields and flows, and only then add them. Returns its index."""
     coflow = Coflow(name(take(fields, "id", place), "id", place), place)
+    written = fields.get("deadline")
+    coflow.deadline_is_relative = isinstance(written, str) and written.strip().startswith("+")
+    times = {key: _milliseconds(fields.get(key)) for key in ("release", "delay", "deadline")}
+    fields = fields | {key: time for key, time in times.items() if time is not None}
     for key in ("release", "weight", "delay", "job_weight"):
         if fields.get(key) is not None:
             setattr(coflow, key, amount(fields[key], key, place))
@@ -141,8 +145,15 @@ def add_coflow(
     draft.check_new(coflow)
     if coflow.job is not None and coflow.job_weight is not None:
         draft.weigh_job(coflow.job, coflow.job_weight, place)
+    if any(time is not None for time in times.values()):
+        draft.time_unit = "ms"
     draft.add_named_flows(index := draft.add(coflow), checked)
     return index
+
+
+def _milliseconds(value: Any) -> float | None:
+    """A time that is written with its unit, as in "500ms" or "+5s"."""
+    return duration_ms(value.strip().removeprefix("+")) if isinstance(value, str) else None
 
 
 def _plain(flow: Any, draft: Draft) -> bool:

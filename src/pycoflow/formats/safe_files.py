@@ -17,8 +17,9 @@ from pycoflow.formats.source import AnyPath
 if TYPE_CHECKING:
     import polars as pl
 
-_FORMULA = r"^('*[=+\-@\s])"
-_ESCAPED = re.compile(r"'+[=+\-@\s]")
+_FORMULA = r"^('*(?:[=+\-@\s]|#(?:[ #]|$)))"
+"""Text that a spreadsheet would run, or that our reader would skip as a comment."""
+_ESCAPED = re.compile(r"'+(?:[=+\-@\s]|#(?:[ #]|$))")
 
 
 @contextmanager

@@ -90,6 +90,8 @@ class Coflow:
     job: str | None = None
     job_weight: float | None = None
     deadline: float = math.inf
+    deadline_is_relative: bool = False
+    """Whether the deadline counts from the release."""
 
 
 @dataclass
@@ -166,6 +168,9 @@ class Draft:
             chunks[0] if len(chunks) == 1 else np.concatenate([np.empty(0, kind), *chunks])
             for chunks, kind in zip(self._chunks, ("i4", "i4", "i4", "f8"), strict=True)
         )
+        release = np.array([0.0 if zero_release else c.release for c in self.coflows], float)
+        deadline = np.array([c.deadline for c in self.coflows], float)
+        deadline += release * [c.deadline_is_relative for c in self.coflows]
         return Instance(
             coflow_ids=tuple(self.index),
             port_names=tuple(self.ports),
@@ -174,7 +179,7 @@ class Draft:
             flow_src=src,
             flow_dst=dst,
             flow_size=size,
-            release=np.array([0.0 if zero_release else c.release for c in self.coflows], float),
+            release=release,
             weight=np.array([c.weight for c in self.coflows], float),
             delay=np.array([c.delay for c in self.coflows], float),
             job=job,
@@ -185,7 +190,7 @@ class Draft:
             rate=port_rate(self.rate if rate is None else rate, self.size_unit),
             size_unit=self.size_unit,
             time_unit="ms" if self.size_unit else self.time_unit,
-            deadline=np.array([c.deadline for c in self.coflows], float),
+            deadline=deadline,
             port_speed=np.array(self.port_speeds, float),
             provenance=Provenance(self.source, tuple(self.files), tuple(self.estimates)),
         )

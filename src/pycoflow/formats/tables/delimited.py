@@ -12,10 +12,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import polars as pl
 
-from pycoflow.errors import InputError
+from pycoflow.errors import InputError, quote, warn
 from pycoflow.formats.source import Source
 from pycoflow.formats.tables.headers import recognise
-from pycoflow.formats.tables.layout import HEADER_ROWS, Layout, Table, text_type
+from pycoflow.formats.tables.layout import HEADER_ROWS, SEGMENTS, Layout, Table, text_type
 from pycoflow.formats.text import unix_lines
 from pycoflow.model.limits import LIMITS, check_limit
 
@@ -23,6 +23,8 @@ _DELIMITERS = ",;\t| "
 _DENSE_NUMBERS = ("size", "flow", "core", "start", "end", "share")
 _FENCE = re.compile(rb"(?<![^\r\n])```")
 """Markdown's. One above the header means that the next ends the table."""
+_COMMENT = re.compile(rb"(?<=[\r\n])#([ #]|(?=[\r\n]|\Z))?[^\r\n]*")
+"""A line that starts with "#". It is surely a comment if a space or another "#" follows."""
 _SMALL = 4 << 20
 """Quoted text up to this size goes to the careful reader, which forgives more."""
 
@@ -48,6 +50,8 @@ def read_delimited(data: bytes, source: str, layout: Layout) -> Table:
         table.fill(head.headers, [pl.Series([], dtype=pl.String)] * width, layout, place)
     if _FENCE.search(data, 0, head.size) and (closing := _FENCE.search(data, head.size)):
         data = data[: closing.start()]
+    if layout is not SEGMENTS:  # Earlier releases wrote ids such as "# 1" there as they were.
+        data = _without_comments(data, head, source)
     plain = unix_lines(data)
     check_limit("rows", lines := plain.count(b"\n"), source)
     if lines > LIMITS[layout.row_limit]:
@@ -68,7 +72,7 @@ def read_in_place(source: Source, layout: Layout) -> Table | None:
         return None
     lines = 0
     for chunk in source.chunks():
-        if not chunk.isascii() or any(odd in chunk for odd in (b"\r", b"\0", b"`")):
+        if not chunk.isascii() or any(odd in chunk for odd in (b"\r", b"\0", b"`", b"#")):
             return None
         lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
     check_limit("rows", lines, source.name)
@@ -81,6 +85,32 @@ def read_in_place(source: Source, layout: Layout) -> Table | None:
         return None
     place = f"{source.name}, line {head.line}"
     return _table(source.name, head).fill(head.headers, columns, layout, place)
+
+
+def _without_comments(data: bytes, head: _Head, source: str) -> bytes:
+    """Empty the comment lines under the header, so that the other lines keep their numbers."""
+    if b"#" not in data:
+        return data
+    pieces, kept_from, counted_to, quotes, warned = [], 0, head.size, 0, False
+    for comment in _COMMENT.finditer(data, head.size):
+        quotes += data.count(b'"', counted_to, comment.start())
+        counted_to = comment.start()
+        if quotes % 2:  # The line is part of a quoted cell.
+            continue
+        is_row = comment[0].count(head.delimiter.encode()) >= max(len(head.headers) - 1, 1)
+        if is_row and not warned and not re.match(rb"#\d", comment[0]):
+            line = unix_lines(data[: comment.start()]).count(b"\n") + 1
+            place, text = f"{source}, line {line}", quote(comment[0].decode())
+            warned = True
+            if comment[1] is None:
+                warn(f'{place}: {text} is read as a row. To skip it, put a space after the "#".')
+            else:
+                warn(f"{place}: {text} is skipped as a comment.")
+        is_note = len(head.headers) > 1 and head.delimiter.encode() not in comment[0]
+        if comment[1] is not None or is_note:
+            pieces.append(data[kept_from : comment.start()])
+            kept_from = counted_to = comment.end()
+    return b"".join([*pieces, data[kept_from:]]) if pieces else data
 
 
 def _filled_lines(chunks: Iterable[bytes]) -> int:

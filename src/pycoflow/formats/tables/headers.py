@@ -44,6 +44,9 @@ MOMENTS = ("release", "deadline")
 """The times that may be timestamps."""
 
 
+_RATE_HEADER = re.compile(r"(.*?)[\W_]*([kmgt])(bits?|bytes?|b)(ps|[/_ ]s(?:ec)?)\W*", re.I)
+
+
 class Header(NamedTuple):
     column: str
     unit: str | None
@@ -51,6 +54,12 @@ class Header(NamedTuple):
 
 
 def recognise(text: str) -> Header | None:
+    if rate := _RATE_HEADER.fullmatch(text.strip()):
+        stem = "".join(word for word in re.findall(r"[^\W_]+", rate[1].lower()) if word != "in")
+        # All capitals, as in "GBPS", say nothing of bytes.
+        in_bytes = rate[3].lower().startswith("byte") or (rate[3] == "B" and rate[4] != "PS")
+        if _NAMES.get(stem.removesuffix("in")) == "rate":
+            return Header("rate", f"{rate[2].upper()}{'B' if in_bytes else 'b'}ps")
     words = re.findall(r"[^\W_]+", text.lower())
     if (column := _NAMES.get("".join(words))) is not None:
         return Header(column, None)
@@ -74,3 +83,14 @@ def known_columns(cells: Sequence[str | None], wanted: Collection[str]) -> set[s
     """Which of the wanted columns a row would name, if it were the header."""
     headers = (recognise(cell[:100]) for cell in cells[:2000] if cell)
     return {header.column for header in headers if header} & set(wanted)
+
+
+def may_mean_bits(text: str) -> str | None:
+    """The unit in a header such as "size (Mb)", whose small b is the usual sign for bits."""
+    found = re.search(r"(?<![A-Z])[KMGTP]i?b(?![a-z])", text)
+    return found and found[0]
+
+
+def is_transport_port(text: str, other: str) -> bool:
+    """Whether this header names a TCP port, beside another that names the host."""
+    return ["port" in re.sub(r"[\W_]", "", t.lower())[-4:] for t in (text, other)] == [True, False]

@@ -9,7 +9,12 @@ from typing import NamedTuple
 import polars as pl
 
 from pycoflow.errors import InputError, quote, suggest, warn
-from pycoflow.formats.tables.headers import known_columns, recognise
+from pycoflow.formats.tables.headers import (
+    is_transport_port,
+    known_columns,
+    may_mean_bits,
+    recognise,
+)
 from pycoflow.model.limits import check_limit
 
 HEADER_ROWS = 100
@@ -80,7 +85,9 @@ class Table:
                     unknown.append(text.strip())
                 elif position and cells.cast(pl.String).str.strip_chars().ne("").any():
                     warn(f"{place}: column {position + 1} has no header, and is ignored.")
-            elif header.column in named:
+            elif header.column in named and is_transport_port(text, named[header.column]):
+                continue
+            elif header.column in named and not is_transport_port(named[header.column], text):
                 raise InputError(
                     f"{place}: the columns {quote(named[header.column])} and {quote(text)} "
                     f"both mean {quote(header.column)}. Rename or remove one."
@@ -94,6 +101,11 @@ class Table:
                 f"{place}: a {layout.name} needs the columns {', '.join(layout.required)}, but "
                 f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing. "
                 f"The header has {found or 'nothing'}."
+            )
+        if unit := may_mean_bits(named.get("size", "")):
+            warn(
+                f"{place}: {quote(unit)} in {quote(named['size'])} is read as bytes, but may mean "
+                f'bits. Write "{unit[:-1]}B" for bytes, or "{unit[0]}bit" for bits.'
             )
         for text in unknown:
             warn(

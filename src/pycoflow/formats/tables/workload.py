@@ -18,6 +18,7 @@ from pycoflow.formats.tables.cells import Names, Numbers, names, numbers
 from pycoflow.formats.tables.delimited import read_delimited, read_in_place
 from pycoflow.formats.tables.frames import frame_table
 from pycoflow.formats.tables.layout import FLOWS, Layout, Table
+from pycoflow.formats.tables.moments import relative_rows, settle_units
 from pycoflow.formats.tables.parquet import read_parquet
 from pycoflow.formats.tables.workbook import read_workbook
 from pycoflow.formats.text import to_utf8
@@ -184,6 +185,7 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
             later = draft.coflows[draft.index[coflow.names[k]]]
             later.after, later.place = ids, table.place(row)
     weighed: dict[str, int] = {}
+    due: list[Coflow] = []
     for column, (values, unit) in found.items():
         try:
             rows = list(_values(table, column, coflow, values, ~np.isnan(values)))
@@ -193,6 +195,10 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
             warn(_no_deadlines(error))
             continue
         draft.time_unit = draft.time_unit or unit
+        if column == "deadline":
+            due = [target(row) for row in rows]
+            for each, relative in zip(due, relative_rows(table)[rows].tolist(), strict=True):
+                each.deadline_is_relative = relative
         for row in rows:
             setattr(target(row), column, float(values[row]))
             if column == "job_weight" and (job_id := target(row).job) is not None:
@@ -202,6 +208,7 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
                         f"{table.place(weighed[job_id])}. Give it one value."
                     )
                 draft.job_weights[same_text(job_id)] = float(values[row])
+    settle_units(table, draft, found, due)
 
 
 def _predecessors(table: Table, draft: Draft, coflow: Names) -> dict[int, tuple[int, list[str]]]:

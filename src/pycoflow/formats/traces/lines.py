@@ -54,7 +54,13 @@ class Line(NamedTuple):
             )
 
 
+def _is_comment(words: list[str]) -> bool:
+    """A record may have an id such as "#1", but a number follows it."""
+    is_record = words[0].strip("#") and len(words) > 1 and words[1][0].isdigit()
+    return words[0].startswith("#") and not is_record
+
+
 def lines_of(text: str, source: str) -> Iterator[Line]:
     for number, line in enumerate(text.split("\n"), 1):
-        if words := line.split():
+        if (words := line.split()) and not _is_comment(words):
             yield Line(f"{source}, line {number}", words)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class _Record(NamedTuple):
 
 def trace_format(text: str) -> str | None:
     """Which trace format the start of a file is in, if any."""
-    lines = [line.split() for line in text.splitlines()[:50] if line.strip()]
+    lines = [line.words for line in itertools.islice(lines_of(text, ""), _SAMPLE)]
     if not lines:
         return None
     first = lines[0]
