@@ -17,7 +17,8 @@ from pycoflow.formats.native import FORMAT
 from pycoflow.formats.safe_files import harmless, replacing
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.arrays import Ints, group
-from pycoflow.model.instance import Instance
+from pycoflow.model.instance import Instance, Marker
+from pycoflow.model.markers import marker_implied_by
 from pycoflow.model.units import SIZE_UNITS, port_rate
 
 if TYPE_CHECKING:
@@ -98,7 +99,10 @@ def _coflow_fields(instance: Instance) -> Iterator[dict[str, Any]]:
             "job_weight": float(instance.job_weight[job]),
             "deadline": float(instance.deadline[k]),
         }
-        yield {key: value for key, value in fields.items() if value != defaults[key]}
+        fields = {key: value for key, value in fields.items() if value != defaults[key]}
+        if instance.marker[k] or (not instance.weight[k] and marker_implied_by(coflow_id)):
+            fields["marker"] = Marker(instance.marker[k]).label
+        yield fields
 
 
 def _flows_by_coflow(instance: Instance) -> Iterator[Ints]:
@@ -149,10 +153,10 @@ def coflow_table(instance: Instance) -> pl.DataFrame:
             if split_after(fields["after"], ids) != after:
                 raise _Unfit(f"a table cannot list the predecessors {quote(after)}")
     columns = [pl.Series("coflow", instance.coflow_ids, pl.String)]
-    for key in ("release", "weight", "after", "delay", "job", "job_weight", "deadline"):
+    for key in ("release", "weight", "after", "delay", "job", "job_weight", "deadline", "marker"):
         timed = key in ("release", "delay", "deadline") and instance.time_unit
         if any(key in fields for fields in rows) or (timed and key == "release"):
-            kind = pl.String if key in ("after", "job") else pl.Float64
+            kind = pl.String if key in ("after", "job", "marker") else pl.Float64
             cells = [fields.get(key) for fields in rows]
             columns.append(pl.Series(f"{key}_ms" if timed else key, cells, kind))
     return pl.DataFrame(columns)

@@ -17,11 +17,15 @@ from pycoflow.formats.source import Source
 from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.draft import Coflow, Draft, amount, name, same_text
 from pycoflow.model.limits import in_range
+from pycoflow.model.markers import marker_labelled
 from pycoflow.model.units import SIZE_UNITS, duration_ms
 
 FORMAT = 1
 _TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate", "port_speeds")
-_COFLOW = ("id", "flows", "release", "weight", "after", "delay", "job", "job_weight", "deadline")
+_COFLOW = (
+    *("id", "flows", "release", "weight", "after", "delay", "job", "job_weight"),
+    *("deadline", "marker"),
+)
 _WORTH_PACKING = 32
 
 
@@ -130,6 +134,8 @@ def add_coflow(
             if strict:
                 raise
             warn(f"{error} This deadline is ignored.")  # Any value was, before deadlines counted.
+    if fields.get("marker") is not None:
+        coflow.marker = marker_labelled(fields["marker"], place)
     if fields.get("job") is not None:
         coflow.job = name(fields["job"], "job", place)
     after = fields.get("after")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pycoflow.model.draft import Coflow, Draft
+from pycoflow.model.instance import Marker
 
 
 @dataclass
@@ -38,6 +39,7 @@ def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
     for step_id, step in steps.items():
         computes = {steps[parent].compute for parent in step.parents}
         coflow = Coflow(step_id, step.place, step.release, float(bool(step.flows)), job=step.job)
+        coflow.marker = Marker.NONE
         if len(computes) == 1:
             coflow.after, coflow.delay = step.parents, computes.pop()
         else:
@@ -46,7 +48,7 @@ def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
         draft.add_named_flows(draft.add(coflow), step.flows)
     for step_id, step in steps.items():
         if step_id in marks or step_id not in continued:
-            after = [step_id]
-            draft.add(
-                Coflow(done(step_id), step.place, step.release, 0, step.compute, after, step.job)
-            )
+            end = Coflow(done(step_id), step.place, step.release, 0, step.compute, [step_id])
+            end.job = step.job
+            end.marker = Marker.COMPUTE_END
+            draft.add(end)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from pycoflow.errors import InputError
 from pycoflow.model.arrays import Flags, Floats, Ints, max_by, min_by
 from pycoflow.model.fabric import Fabric
-from pycoflow.model.instance import Instance
+from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
@@ -66,13 +65,17 @@ class Workings:
     def net_bound(self) -> float:
         return max(self.bound - self.problem.base, 0.0)
 
-    @cached_property
-    def job_release(self) -> Floats:
-        instance = self.problem.instance
-        return min_by(instance.job, instance.release - instance.origin, len(instance.job_ids))
+    def job_start(self, done: Floats) -> Floats:
+        """Each job's first release or, if that is later, the time of its start marker."""
+        instance, jobs = self.problem.instance, len(self.problem.instance.job_ids)
+        release = min_by(instance.job, instance.release - instance.origin, jobs)
+        starts = instance.marker == Marker.JOB_START
+        marked = min_by(instance.job[starts], done[starts], jobs)
+        return np.where(np.isfinite(marked), marked, release)
 
     def job_duration(self, done: Floats) -> Floats:
-        return max_by(self.problem.instance.job, done, len(self.job_release)) - self.job_release
+        start = self.job_start(done)
+        return max_by(self.problem.instance.job, done, len(start)) - start
 
     def usage(self, schedule: Schedule | None) -> Usage:
         if self._usage is None:
@@ -185,7 +188,7 @@ class Answer:
 
     @property
     def job_duration(self) -> Floats:
-        """From each job's first release to its last completion, following `instance.job_ids`."""
+        """From each job's start to its last completion, following `instance.job_ids`."""
         return self.workings.job_duration(self.workings.done)
 
     @property
@@ -207,8 +210,10 @@ class Answer:
             "scheduled": ours,
         }
         compute = workings.job_duration(workings.instant)
+        recording = self.instance.provenance.recording
+        recorded = {} if recording is None else recording.job_time
         return [
-            {"job": self.instance.job_ids[j]}
+            {"job": self.instance.job_ids[j], "recorded": recorded.get(self.instance.job_ids[j])}
             | {key: None if t is None else float(t[j] / count[j]) for key, t in times.items()}
             | {"communication": float(max(1 - compute[j] / ours[j], 0)) if ours[j] else 0.0}
             for j in np.flatnonzero(count)

@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.arrays import Floats, Ints, offsets
-from pycoflow.model.instance import Instance, Provenance
+from pycoflow.model.instance import Instance, Marker, Provenance, Recording
 from pycoflow.model.limits import LARGEST_NUMBER, SMALLEST_NUMBER, check_limit
+from pycoflow.model.markers import marker_implied_by
 from pycoflow.model.units import port_rate
 
 
@@ -92,6 +93,8 @@ class Coflow:
     deadline: float = math.inf
     deadline_is_relative: bool = False
     """Whether the deadline counts from the release."""
+    marker: Marker | None = None
+    """None if the input does not say."""
 
 
 @dataclass
@@ -106,6 +109,7 @@ class Draft:
     port_speeds: list[float] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     estimates: list[str] = field(default_factory=list)
+    recording: Recording | None = None
     job_weights: dict[str, float] = field(default_factory=dict)
     """The weights of named jobs. A coflow's own `job_weight` counts only if it names no job."""
     num_flows: int = 0
@@ -192,8 +196,21 @@ class Draft:
             time_unit="ms" if self.size_unit else self.time_unit,
             deadline=deadline,
             port_speed=np.array(self.port_speeds, float),
-            provenance=Provenance(self.source, tuple(self.files), tuple(self.estimates)),
+            marker=self._markers(coflow),
+            provenance=Provenance(
+                self.source, tuple(self.files), tuple(self.estimates), recording=self.recording
+            ),
         )
+
+    def _markers(self, flow_coflow: Ints) -> Ints:
+        """A coflow that has flows or a weight is never a marker, since reports must show it."""
+        marker = np.zeros(len(self.coflows), np.int64)
+        for k in np.flatnonzero(np.bincount(flow_coflow, minlength=len(marker)) == 0).tolist():
+            coflow = self.coflows[k]
+            if coflow.weight == 0:
+                implied = coflow.marker is None
+                marker[k] = marker_implied_by(coflow.id) if implied else coflow.marker
+        return marker
 
     def _predecessors(self, coflow: Coflow) -> list[int]:
         found = {}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,8 +13,32 @@ import numpy as np
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints, owners
 from pycoflow.model.limits import check_limit, whole_number
 
-STEP_END = "end of step:done"
-"""How the id of the marker ends that closes a step of a training job."""
+
+class Marker(IntEnum):
+    """What an empty coflow stands for, if it only marks a point in its job. Reports hide these."""
+
+    NONE = 0
+    COMPUTE_END = 1
+    STEP_END = 2
+    """The end of one step of a training job."""
+    JOB_START = 3
+    """The job's time is counted from here."""
+
+    @property
+    def label(self) -> str:
+        """As files spell it."""
+        return self.name.lower().replace("_", "-")
+
+
+class Recording(NamedTuple):
+    """What the input says really happened. Times are in ms."""
+
+    job_time: Mapping[str, float]
+    """By job id, how long the job took; for a training job, one step."""
+    wait_share: float | None = None
+    """The share of the tasks' time that they spent waiting for data."""
+    least_rate: float | None = None
+    """A rate that some host must have reached, in bytes per ms."""
 
 
 class Provenance(NamedTuple):
@@ -25,6 +51,7 @@ class Provenance(NamedTuple):
     """Sentences on what the input does not say, and was estimated."""
     was_split: bool = False
     """Whether the user chose into how many parts each flow is cut."""
+    recording: Recording | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,10 +89,14 @@ class Instance:
     """On the clock of `release`; infinite for a coflow with none."""
     port_speed: Floats = field(default_factory=lambda: np.empty(0))
     """Each port's rate as a multiple of `rate`, where the input gives them; or empty."""
+    marker: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Each coflow's `Marker`."""
 
     def __post_init__(self) -> None:
         if not len(self.deadline):
             object.__setattr__(self, "deadline", np.full(self.num_coflows, np.inf))
+        if not len(self.marker):
+            object.__setattr__(self, "marker", np.zeros(self.num_coflows, np.int64))
         for each in fields(self):
             value = getattr(self, each.name)
             if isinstance(value, np.ndarray):
@@ -99,19 +130,14 @@ class Instance:
 
     @cached_property
     def markers(self) -> Flags:
-        """The empty coflows "STEP:done", with which readers mark where a step's compute ends."""
-        empty = np.bincount(self.flow_coflow, minlength=self.num_coflows) == 0
-        marks: Flags = empty & (self.weight == 0)
-        marks[marks] = [
-            self.coflow_ids[k].rstrip("'").endswith(":done") for k in np.flatnonzero(marks)
-        ]
+        """Whether each coflow is a marker: an empty coflow that marks a point in its job."""
+        marks: Flags = self.marker != Marker.NONE
         return marks
 
     @cached_property
     def steps(self) -> Ints:
         """For each job, how many times it runs its training trace; zero for any other job."""
-        ends = [k for k in np.flatnonzero(self.markers) if self.coflow_ids[k].endswith(STEP_END)]
-        return np.bincount(self.job[ends], minlength=len(self.job_ids))
+        return np.bincount(self.job[self.marker == Marker.STEP_END], minlength=len(self.job_ids))
 
     @property
     def has_deadlines(self) -> bool:

@@ -39,16 +39,19 @@ def _coflow_times(result: Answer) -> pl.DataFrame:
 
 
 def coflow_frame(result: Answer) -> pl.DataFrame:
-    """With deadlines, each coflow's and whether it is late follow the other columns."""
-    if not result.instance.has_deadlines:
-        return _coflow_times(result)
-    deadline = pl.Series("deadline", result.instance.deadline).replace(float("inf"), None)
-    return _coflow_times(result).with_columns(deadline, pl.Series("late", result.late))
+    """Columns on deadlines and on markers follow the others, if the instance has any."""
+    instance, frame = result.instance, _coflow_times(result)
+    if instance.has_deadlines:
+        deadline = pl.Series("deadline", instance.deadline).replace(float("inf"), None)
+        frame = frame.with_columns(deadline, pl.Series("late", result.late))
+    if instance.markers.any():
+        frame = frame.with_columns(pl.Series("marker", instance.markers))
+    return frame
 
 
 def job_frame(result: Answer) -> pl.DataFrame:
     instance, duration = result.instance, result.job_duration
-    release = result.workings.job_release + instance.origin
+    release = result.workings.job_start(result.workings.done) + instance.origin
     return pl.DataFrame(
         {
             "job": pl.Series(instance.job_ids, dtype=pl.String),

@@ -75,7 +75,7 @@ def _jobs(result: Answer) -> Section:
         summary.job_speedups(result),
         result.workings.job_duration(result.workings.instant),
     )
-    times = {"release": result.workings.job_release, "duration": duration}
+    times = {"start": result.workings.job_start(result.workings.done), "duration": duration}
     if instant.any():
         times["on an infinitely fast network"] = instant
     if other is not None:

@@ -52,6 +52,7 @@ def _only(instance: Instance, job: int) -> Instance | None:
         weight=instance.weight[kept],
         delay=instance.delay[kept],
         deadline=instance.deadline[kept],
+        marker=instance.marker[kept],
         depth=instance.depth[kept],
         job=np.zeros(kept.sum(), np.int64),
         job_weight=instance.job_weight[job : job + 1],

@@ -26,6 +26,7 @@ _NAMES = {
         "deadline": "deadline due duedate duetime",
         "job": "job jobid jobname",
         "job_weight": "jobweight",
+        "marker": "marker",
         "port_rate": "portrate",
         "host": "host hostname hostid node nodename machine server port",
         "rate": "rate linkrate bandwidth capacity speed linkspeed",

@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         return best
 
 
-_COFLOW_COLUMNS = ("release", "weight", "after", "delay", "job", "job_weight", "deadline")
+_COFLOW_COLUMNS = ("release", "weight", "after", "delay", "job", "job_weight", "deadline", "marker")
 FLOWS = Layout(
     "flow table",
     ("coflow", "src", "dst", "size"),

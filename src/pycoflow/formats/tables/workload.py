@@ -25,6 +25,7 @@ from pycoflow.formats.text import to_utf8
 from pycoflow.model.arrays import Flags
 from pycoflow.model.draft import Coflow, Draft, same_text
 from pycoflow.model.limits import check_limit
+from pycoflow.model.markers import marker_labelled
 
 _NUMERIC = ("release", "weight", "delay", "job_weight")
 
@@ -180,6 +181,13 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
         job = names(table, "job")
         for row in _values(table, "job", coflow, job.codes, job.codes >= 0):
             target(row).job = job.names[job.codes[row]]
+    if "marker" in table.columns:
+        labels = names(table, "marker")
+        for label, first in zip(labels.names, labels.first, strict=True):
+            if (marker := marker_labelled(label, table.place(first))) is None:
+                break
+            for row in np.flatnonzero((labels.codes == labels.codes[first]) & (coflow.codes >= 0)):
+                target(row).marker = marker
     if "after" in table.columns:
         for k, (row, ids) in _predecessors(table, draft, coflow).items():
             later = draft.coflows[draft.index[coflow.names[k]]]

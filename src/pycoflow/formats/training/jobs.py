@@ -15,7 +15,7 @@ from pycoflow.formats.training.collectives import NOTHING, Flows
 from pycoflow.formats.training.ranks import START, After, without_implied
 from pycoflow.model.arrays import Ints
 from pycoflow.model.draft import Coflow, Draft, same_text
-from pycoflow.model.instance import STEP_END
+from pycoflow.model.instance import Marker
 from pycoflow.model.limits import check_limit
 
 
@@ -67,11 +67,11 @@ def _add(draft: Draft, job: Job, host: Ints, prefix: str, repeat: int) -> None:
     end = dict.fromkeys((n for n in range(len(afters)) if n not in awaited), 0.0) | job.end
     afters.append(without_implied(end, job.transfers) or {START: 0.0})
     start = f"{prefix}start:done"
-    draft.add(Coflow(start, job.source, weight=0, job=job.name))
+    draft.add(Coflow(start, job.source, weight=0, job=job.name, marker=Marker.JOB_START))
     for step in range(1, repeat + 1):
         before, first = prefix + f"step {step}/" * (repeat > 1), len(draft.coflows)
         names = [before + (t.name or f"wait {n}:done") for n, t in enumerate(job.transfers)]
-        names += [before + STEP_END, start]  # START counts from the back.
+        names += [before + "end of step:done", start]  # START counts from the back.
         later: dict[tuple[int, float], Coflow] = {}
         for n, after in enumerate(afters):
             # A coflow has one delay for all that it waits for. Markers make up the differences.
@@ -80,14 +80,20 @@ def _add(draft: Draft, job: Job, host: Ints, prefix: str, repeat: int) -> None:
                 if (extra := delay - least) > 0:
                     marker = f"{names[earlier]} + compute {len(later)}:done"
                     mark = Coflow(marker, job.source, 0, 0, extra, [names[earlier]], job.name)
+                    mark.marker = Marker.COMPUTE_END
                     preds.append(later.setdefault((earlier, extra), mark).id)
                 else:
                     preds.append(names[earlier])
-            draft.add(Coflow(names[n], job.source, 0, float(n in sends), least, preds, job.name))
+            coflow = Coflow(names[n], job.source, 0, float(n in sends), least, preds, job.name)
+            if n == len(job.transfers):
+                coflow.marker = Marker.STEP_END
+            else:
+                coflow.marker = Marker.NONE if job.transfers[n].name else Marker.COMPUTE_END
+            draft.add(coflow)
         for mark in later.values():
             draft.add(mark)
         draft.add_flows(first + owner, src, dst, size)
-        start = before + STEP_END
+        start = names[-2]
 
 
 def _hosts(jobs: Sequence[Job], settings: Settings, draft: Draft) -> list[Ints]:
