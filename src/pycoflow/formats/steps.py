@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 from pycoflow.model.draft import Coflow, Draft
@@ -19,12 +19,13 @@ class Step:
     flows: list[tuple[str, str, float]] = field(default_factory=list)
 
 
-def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
+def add_steps(draft: Draft, steps: Mapping[str, Step], waiting: Container[str] = ()) -> None:
     """One coflow for each step, whose delay is its parents' compute time.
 
     A coflow has one delay for all its predecessors. Where parents compute for different times,
     and after the last steps, an empty coflow "STEP:done" marks when a step's compute ends.
-    Coflows that send nothing weigh nothing.
+    Coflows that send nothing weigh nothing. The first steps of the `waiting` jobs get no delay, since
+    the caller gives them a further predecessor.
     """
     marks: dict[str, str] = {}
 
@@ -35,12 +36,15 @@ def add_steps(draft: Draft, steps: Mapping[str, Step]) -> None:
                 marks[step_id] += "'"
         return marks[step_id]
 
+    def computes_elsewhere(step: Step) -> bool:
+        return all(steps[parent].job != step.job for parent in step.parents)
+
     continued: set[str] = set()
     for step_id, step in steps.items():
         computes = {steps[parent].compute for parent in step.parents}
         coflow = Coflow(step_id, step.place, step.release, float(bool(step.flows)), job=step.job)
         coflow.marker = Marker.NONE
-        if len(computes) == 1:
+        if len(computes) == 1 and (step.job not in waiting or not computes_elsewhere(step)):
             coflow.after, coflow.delay = step.parents, computes.pop()
         else:
             coflow.after = [done(parent) for parent in step.parents]

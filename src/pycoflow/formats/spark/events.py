@@ -54,6 +54,8 @@ class Application:
     listed_by: dict[int, list[int]] = field(default_factory=dict)
     """For each stage, the jobs so far that list it."""
     ended: set[int] = field(default_factory=set)
+    completed: dict[int, float] = field(default_factory=dict)
+    """When each job ended, where the log says."""
 
     def job_of(self, stage: int) -> int | None:
         """Spark runs a stage for the earliest active job that needs it."""
@@ -147,6 +149,8 @@ def _job_start(app: Application, event: dict[str, Any], place: str) -> None:
 def _job_end(app: Application, event: dict[str, Any], place: str) -> None:
     if isinstance(job := event.get("Job ID"), int):
         app.ended.add(job)
+        if isinstance(time := event.get("Completion Time"), int) and 0 <= time < 1e18:
+            app.completed[job] = time
 
 
 def _stage_event(app: Application, event: dict[str, Any], place: str) -> None:

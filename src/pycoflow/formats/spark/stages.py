@@ -9,6 +9,7 @@ from pycoflow.errors import InputError, quote, warn
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.spark.events import Application, Stage, read_applications
+from pycoflow.formats.spark.jobs import add_waits, recording_of, waits_of
 from pycoflow.formats.spark.logs import in_order, logs_in
 from pycoflow.formats.steps import Step, add_steps
 from pycoflow.model.draft import Draft
@@ -27,13 +28,19 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
     )
     steps: dict[str, Step] = {}
     uses = Counter[str]()
+    by_prefix: dict[str, Application] = {}
+    waits: dict[str, tuple[list[str], float]] = {}
     for app in applications:
         label = app.id or "app"
         uses[label] += 1
         if uses[label] > 1:
             warn(f"{app.source}: application {quote(label)} is given again, and counts again.")
             label += f"#{uses[label]}"
-        steps |= _steps(app, f"{label}/" if several else "", draft)
+        prefix = f"{label}/" if several else ""
+        if own := _steps(app, prefix, draft):
+            steps |= own
+            by_prefix[prefix] = app
+            waits |= _waits(app, prefix, own)
     if not steps:
         raise InputError(
             f"{draft.source}: no successful task read remote shuffle data, so there is no traffic "
@@ -47,8 +54,27 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
             f"{draft.source}: nothing crosses between hosts. These reads are between executors of "
             "one host, so the answer says nothing of a network."
         )
-    add_steps(draft, steps)
+    add_steps(draft, steps, waits)
+    add_waits(draft, waits)
+    draft.recording = recording_of(by_prefix, {step.job for step in steps.values()})
     return draft
+
+
+def _waits(
+    app: Application, prefix: str, steps: dict[str, Step]
+) -> dict[str, tuple[list[str], float]]:
+    """By name, each job's awaited jobs and its gap. Waits that could close a cycle are dropped."""
+    names = {step.job for step in steps.values()}
+    number = {name: job for job in app.submitted if (name := f"{prefix}job-{job}") in names}
+    rank = {name: (app.submitted[job], job) for name, job in number.items()}
+    for step in steps.values():
+        for parent in (steps[parent].job for parent in step.parents):
+            if parent in rank and (step.job not in rank or rank[parent] > rank[step.job]):
+                return {}
+    return {
+        f"{prefix}job-{job}": ([f"{prefix}job-{j}" for j in wait.jobs], wait.gap)
+        for job, wait in waits_of(app, set(number.values())).items()
+    }
 
 
 def _reads(stage: Stage) -> bool:

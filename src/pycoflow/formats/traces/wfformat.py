@@ -10,6 +10,7 @@ from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.steps import Step, add_steps
 from pycoflow.model.draft import Draft, amount, name
+from pycoflow.model.instance import Recording
 
 _Records = dict[str, tuple[dict[str, Any], str]]
 """Objects by id, each with its place."""
@@ -78,6 +79,9 @@ def workflow_draft(document: Any, source: str, settings: Settings) -> Draft:
                     step.flows.append((machine[writer], machine[task], size))
         step.parents = list(parents)
     add_steps(draft, steps)
+    makespan = workflow["execution"].get("makespanInSeconds")
+    if type(makespan) in (int, float) and 0 < makespan < 1e18 and settings.machines is None:
+        draft.recording = Recording({job: 1000.0 * makespan})
     if not draft.num_flows:
         warn(f"{source}: no file moves between machines, so only compute times remain.")
     return draft
@@ -108,7 +112,11 @@ def _from_1_4(workflow: dict[str, Any], source: str) -> dict[str, Any]:
         tasks.append(fields)
     return {
         "specification": {"tasks": tasks, "files": list(files.values())},
-        "execution": {"tasks": runs, "machines": workflow.get("machines")},
+        "execution": {
+            "tasks": runs,
+            "machines": workflow.get("machines"),
+            "makespanInSeconds": workflow.get("makespanInSeconds"),
+        },
     }
 
 
