@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
+import polars as pl
 
 from pycoflow.errors import InputError
+from pycoflow.model.answer import Answer
+from pycoflow.model.compared import Compared
 from pycoflow.report import contrast, trends, utilisation
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
 from pycoflow.report.chart import Chart
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from pycoflow.experiments.comparison import Comparison
     from pycoflow.solver.result import Result
 
@@ -32,6 +33,24 @@ __all__ = [
 ]
 
 
+_TAKES = {
+    Answer: "a Result, as pycoflow.solve returns",
+    Compared: "a Comparison, as pycoflow.compare returns",
+    pl.DataFrame: "the frame of runs that pycoflow.sweep returns",
+}
+
+
+class _WrongArgument(InputError, TypeError, AttributeError):
+    """Earlier releases raised AttributeError here, which callers may catch."""
+
+
+def _require(given: object, kind: type, function: str) -> None:
+    if not isinstance(given, kind):
+        raise _WrongArgument(
+            f"plots.{function} takes {_TAKES[kind]}, but it got {type(given).__name__}."
+        )
+
+
 def _figure(chart: Chart) -> go.Figure:
     figure = go.Figure(chart.figure).update_layout(template="none")
     if chart.note:
@@ -42,11 +61,13 @@ def _figure(chart: Chart) -> go.Figure:
 
 def timeline(result: Result) -> go.Figure:
     """Coflows by job: waiting for predecessors, computing, waiting for the network, sending."""
+    _require(result, Answer, "timeline")
     return _figure(_timeline.timeline(result))
 
 
 def gantt(result: Result) -> go.Figure:
     """What each port sends and receives. Raises InputError for a schedule too large to read."""
+    _require(result, Answer, "gantt")
     chart = _timeline.gantt(result)
     if chart is None:
         raise InputError("the schedule is too large for a Gantt chart. Use write_trace instead.")
@@ -55,39 +76,47 @@ def gantt(result: Result) -> go.Figure:
 
 def core_utilisation(result: Result) -> go.Figure:
     """The share of each core's capacity that is in use, over time."""
+    _require(result, Answer, "core_utilisation")
     return _figure(utilisation.core_utilisation(result))
 
 
 def port_utilisation(result: Result) -> go.Figure:
     """The share of each of the busiest ports' capacity that is in use, over time."""
+    _require(result, Answer, "port_utilisation")
     return _figure(utilisation.port_utilisation(result))
 
 
 def precedence(result: Result, job: str | None = None) -> go.Figure:
     """The precedence graph of one job or of all, with the critical path marked."""
+    _require(result, Answer, "precedence")
     return _figure(_precedence.precedence(result, job))
 
 
 def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's CCTs on a log axis, for one number of cores: by default the first."""
+    _require(comparison, Compared, "cct_distributions")
     return _figure(contrast.cct_distributions(contrast.on_cores(comparison, cores)))
 
 
 def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's value beside the lower bound, for one number of cores."""
+    _require(comparison, Compared, "against_bound")
     return _figure(contrast.against_bound(comparison, contrast.on_cores(comparison, cores)))
 
 
 def against_cores(comparison: Comparison) -> go.Figure:
     """Each method's value, and the lower bound, against the number of cores."""
+    _require(comparison, Compared, "against_cores")
     return _figure(contrast.against_cores(comparison))
 
 
 def job_times(comparison: Comparison) -> go.Figure:
     """Each method's mean job time on each fabric."""
+    _require(comparison, Compared, "job_times")
     return _figure(contrast.job_times(comparison))
 
 
 def trend(runs: pl.DataFrame, factor: str, measure: str = "gap") -> go.Figure:
     """A sweep's mean `measure` against one of its columns, with 95% intervals over seeds."""
+    _require(runs, pl.DataFrame, "trend")
     return _figure(trends.trend(runs, factor, measure))
