@@ -5,14 +5,32 @@ from __future__ import annotations
 import gc
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import pycoflow
 from pycoflow.cli import experiments, instances, replays, schedules
 from pycoflow.cli.terminal import messages, say
 from pycoflow.errors import InputError, ScheduleError
+
+
+class _Command(TyperCommand):
+    """Shows arguments by their plain names, where Typer would add braces and Python types."""
+
+    def collect_usage_pieces(self, context: Any) -> list[str]:
+        return [
+            piece.replace("{", "").replace("}", "")
+            for piece in super().collect_usage_pieces(context)
+        ]
+
+    def format_help(self, context: Any, formatter: Any) -> None:
+        for parameter in self.params:
+            if parameter.param_type_name == "argument":
+                parameter.__dict__["display_type_rich"] = lambda ctx: None
+        super().format_help(context, formatter)
+
 
 app = typer.Typer(
     help="Checked coflow schedules with proven lower bounds, on parallel network cores.",
@@ -26,7 +44,7 @@ for _command in (
     *(instances.info, instances.convert, experiments.generate, experiments.sweep),
     experiments.compile,
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,7 +57,13 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version",
+            metavar=" ",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
     ] = False,
 ) -> None:
     """Only the version is asked for before a command."""
