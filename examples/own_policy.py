@@ -8,16 +8,20 @@ import pycoflow
 
 
 class LeastWorkLeft:
-    """Serves coflows by remaining size over weight. A flow takes what its two lanes have free."""
+    """Serves coflows by remaining size over weight. A flow takes what its links have free."""
 
     name = "least-work-left"
 
     def allocate(self, flows: pycoflow.ActiveFlows) -> np.ndarray:
         left = np.bincount(flows.coflow, flows.remaining)[flows.coflow]
         urgency = flows.instance.weight[flows.coflow] / left
-        free, shares = np.ones(flows.lanes), np.zeros(len(flows.flow))
+        free, shares = flows.capacity.copy(), np.zeros(len(flows.flow))
         for f in np.argsort(-urgency, kind="stable"):
-            lanes = [flows.sender[f], flows.receiver[f]]
+            lanes = [
+                flows.sender[f],
+                flows.receiver[f],
+                *(up for up in flows.uplinks[f] if up >= 0),
+            ]
             shares[f] = free[lanes].min()
             free[lanes] -= shares[f]
         return shares
