@@ -26,7 +26,7 @@ from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
 from pycoflow.progress import Clock, OutOfTime, Progress
 from pycoflow.report import comparison_text, wording
 from pycoflow.solver.baselines import Against, baseline_options, is_cheap
-from pycoflow.solver.input_warnings import warn_about
+from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
 from pycoflow.solver.result import Result
 from pycoflow.solver.running import (
     bound,
@@ -220,6 +220,7 @@ def compare(
             alone = times_alone(best, Clock())
             for result in results[first:]:
                 result.workings.job_alone = np.minimum(result.job_duration, alone)
+    warn_if_contradicted(results)
     for result in results:
         result.workings.inputs += tuple(files_of(common))
     return Comparison(

@@ -24,8 +24,8 @@ def add_steps(draft: Draft, steps: Mapping[str, Step], waiting: Container[str] =
 
     A coflow has one delay for all its predecessors. Where parents compute for different times,
     and after the last steps, an empty coflow "STEP:done" marks when a step's compute ends.
-    Coflows that send nothing weigh nothing. The first steps of the `waiting` jobs get no delay, since
-    the caller gives them a further predecessor.
+    Coflows that send nothing weigh nothing. The first steps of the `waiting` jobs get no delay,
+    since the caller gives them a further predecessor.
     """
     marks: dict[str, str] = {}
 

@@ -208,8 +208,7 @@ class Draft:
         for k in np.flatnonzero(np.bincount(flow_coflow, minlength=len(marker)) == 0).tolist():
             coflow = self.coflows[k]
             if coflow.weight == 0:
-                implied = coflow.marker is None
-                marker[k] = marker_implied_by(coflow.id) if implied else coflow.marker
+                marker[k] = marker_implied_by(coflow.id) if coflow.marker is None else coflow.marker
         return marker
 
     def _predecessors(self, coflow: Coflow) -> list[int]:

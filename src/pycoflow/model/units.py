@@ -163,13 +163,3 @@ class TimeFormat(NamedTuple):
             return f"{value:,.0f} {self.unit}"
         digits = np.format_float_positional(value, 4, fractional=False, trim="-")
         return f"{digits} {self.unit}"
-
-
-def format_time(value: float, unit: str | None) -> str:
-    """A duration in the unit that reads best."""
-    if unit is None or not 1e-6 < abs(value) < 1e21:
-        return format_number(value, unit)
-    scale, name = (1e3, "s") if value >= 1e4 else (1, "ms") if value >= 0.1 else (1e-3, "µs")
-    return (
-        f"{value / scale:,.0f} {name}" if value / scale >= 1000 else f"{value / scale:.4g} {name}"
-    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,10 @@ from pycoflow.formats.out_folder import REPLAYED, results_in
 from pycoflow.formats.safe_files import json_text, write_csv
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.arrays import Flags, Floats
-from pycoflow.model.units import format_time
 from pycoflow.replaying.measuring import Measurement
 from pycoflow.replaying.scaling import Scale
 from pycoflow.report import chart, wording
-from pycoflow.report.summary import change, method_text
+from pycoflow.report.wording import change, method_text
 from pycoflow.solver.result import Result
 
 if TYPE_CHECKING:
@@ -126,12 +124,12 @@ class Replay:
         )
 
     def _lead(self) -> str:
-        unit, name = self.prediction.instance.time_unit, method_text(self.prediction)
+        time, name = wording.time_format(self.prediction), method_text(self.prediction)
         if not self.predicted:
             return "The replay was interrupted before any coflow had completed."
         off = self.measured / self.predicted - 1
         text = (
-            f"Over real TCP, {name} took a total CCT of {format_time(self.measured, unit)}, "
+            f"Over real TCP, {name} took a total CCT of {time(self.measured)}, "
             f"{abs(off):.1%} {'above' if off >= 0 else 'below'} the prediction."
         )
         if self.against is not None and self.speedup is not None:
@@ -160,11 +158,11 @@ class Replay:
         ]
 
     def _totals(self) -> list[list[str]]:
-        unit = self.prediction.instance.time_unit
+        time = wording.time_format(self.prediction)
         return [["method", "predicted", "measured", "bytes received", "seconds"]] + [
             [
                 method_text(run.prediction),
-                *(format_time(total, unit) for total in (run.predicted, run.measured)),
+                *(time(total) for total in (run.predicted, run.measured)),
                 f"{run.bytes_received:,}",
                 f"{np.nan_to_num(run._wire.done).max():.2f}",
             ]
@@ -175,10 +173,11 @@ class Replay:
         """The longest CCTs."""
         instance, predicted, measured = self.prediction.instance, self.prediction.cct, self.cct
         counted = np.flatnonzero(self._counted)
+        time = wording.time_format(self.prediction)
         return [["coflow", "predicted", "measured"]] + [
             [
                 instance.coflow_ids[k],
-                *(format_time(t[k], instance.time_unit) for t in (predicted, measured)),
+                *(time(t[k]) for t in (predicted, measured)),
             ]
             for k in counted[np.argsort(-measured[counted], kind="stable")][:most]
         ]
@@ -186,7 +185,7 @@ class Replay:
     def summary(self) -> str:
         """What `pycoflow replay` prints."""
         tables = map(wording.aligned, (self._totals(), self._coflows(_MOST_PRINTED)))
-        return "\n\n".join([textwrap.fill(self._lead(), 100), "\n".join(self._about()), *tables])
+        return "\n\n".join([wording.paragraph(self._lead()), "\n".join(self._about()), *tables])
 
     def _chart(self) -> chart.Chart:
         instance, traces, longest = self.prediction.instance, [], 0.0

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from pycoflow.errors import printable
 from pycoflow.model.instance import Instance
+from pycoflow.model.units import TimeFormat
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW, BLACK = COLOURS = (
@@ -68,6 +69,27 @@ def rows_axis(labels: list[str], title: str = "") -> Spec:
 
 def with_unit(title: str, instance: Instance) -> str:
     return f"{title} ({instance.time_unit or 'time units'})"
+
+
+def in_unit(chart: Chart, time: TimeFormat | None) -> Chart:
+    """The chart with its axes in ms converted to another unit."""
+    if time is None or time.scale == 1:
+        return chart
+    layout, traces = dict(chart.figure["layout"]), [dict(trace) for trace in chart.figure["data"]]
+    for way in "xy":
+        title = layout[f"{way}axis"].get("title", {})
+        if not title.get("text", "").endswith("(ms)"):
+            continue
+        renamed = title | {"text": title["text"].replace("(ms)", f"({time.unit})")}
+        layout[f"{way}axis"] = layout[f"{way}axis"] | {"title": renamed}
+        for trace in traces:
+            for key in trace.keys() & {way, "base"}:
+                trace[key] = [value / time.scale for value in trace[key]]
+        layout["shapes"] = [
+            shape | {key: shape[key] / time.scale for key in (f"{way}0", f"{way}1")}
+            for shape in layout.get("shapes", ())
+        ]
+    return chart._replace(figure={"data": traces, "layout": layout})
 
 
 def time_axis(instance: Instance) -> Spec:

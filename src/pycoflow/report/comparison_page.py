@@ -47,6 +47,13 @@ def comparison_page(comparison: Compared) -> str:
     for label, results in list(fabrics.items())[:1]:
         best = min(results, key=lambda result: result.value)
         about.append(f"The figures below are of {best.method} on {label}")
-        facts = summary.headline(best)
+        facts = [*summary.main_facts(best), *summary.headline(best)[2:]]
     title = f"{wording.source_text(comparison.instance) or 'An instance'}: methods compared"
-    return render(title, about, sections, facts, comparison_text.lead(comparison))
+    return render(
+        title,
+        about,
+        sections,
+        facts,
+        comparison_text.lead(comparison),
+        comparison_text.time_format(comparison),
+    )

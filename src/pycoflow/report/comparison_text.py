@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
-
-from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import Compared
-from pycoflow.model.units import format_number, format_time
+from pycoflow.model.units import TimeFormat, format_number
 from pycoflow.report import wording
+from pycoflow.report.accuracy import is_contradicted, record_sentences
 from pycoflow.report.lateness import on_time_text
-from pycoflow.report.summary import change, has_jobs
+from pycoflow.report.wording import SAME, change, fitted, has_jobs, paragraph
 
 
 def by_fabric(comparison: Compared) -> dict[str, list[Answer]]:
@@ -24,16 +22,24 @@ def by_fabric(comparison: Compared) -> dict[str, list[Answer]]:
     }
 
 
+def time_format(comparison: Compared) -> TimeFormat:
+    """The unit that suits the first result."""
+    if not comparison.results:
+        return TimeFormat(comparison.instance.time_unit)
+    return wording.time_format(comparison.results[0])
+
+
 def summary(comparison: Compared) -> str:
     planning, steps = planning_rows(comparison), step_rows(comparison)
+    about = wording.instance_text(comparison.instance), setting_text(comparison)
     parts = [
-        textwrap.fill(printable(lead(comparison)), 100),
-        f"{wording.instance_text(comparison.instance)}\n{setting_text(comparison)}",
-        wording.aligned(main_rows(comparison), left=2),
-        steps and f"Step times.\n{wording.aligned(steps, left=2)}",
-        planning and f"Mean job time on each fabric.\n{wording.aligned(planning)}",
-        "Mean CCT by bin. "
-        f"{bins_text(comparison)}\n{wording.aligned(bin_rows(comparison), left=2)}",
+        paragraph(lead(comparison)),
+        "\n".join(map(paragraph, about)),
+        fitted(main_rows(comparison), left=2),
+        steps and f"Step times.\n{fitted(steps, left=2)}",
+        planning and f"Mean job time on each fabric.\n{fitted(planning, left=1)}",
+        paragraph(f"Mean CCT by bin. {bins_text(comparison)}")
+        + f"\n{fitted(bin_rows(comparison), left=2)}",
         *failure_lines(comparison),
     ]
     return "\n\n".join(part for part in parts if part)
@@ -53,7 +59,14 @@ def lead(comparison: Compared) -> str:
                 f"{'as' if jobs == 'as long' else 'than'} with {best.against.method}"
             )
         sentences.append(f"{sentence}.")
-    return " ".join([*sentences, *_worth_of_scheduling(fabrics)])
+    # Advice comes only from the fabrics that the recording does not contradict.
+    plausible = {label: on for label, on in fabrics.items() if not is_contradicted(on[-1])}
+    for label, results in list((plausible or fabrics).items())[:1]:
+        recorded = " ".join(record_sentences(results[-1]))
+        sentences += [recorded] * bool(recorded)
+        if plausible and (others := [other for other in fabrics if other not in plausible]):
+            sentences.append(f"That rules out {' and '.join(others)}, but not {label}.")
+    return " ".join([*sentences, *_worth_of_scheduling(plausible)])
 
 
 def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
@@ -65,13 +78,15 @@ def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
         return []
     poorest = max(fair, key=fair.__getitem__)
     best = min(fabrics[poorest], key=lambda result: result.mean_job_time)
-    if best.method == "fair":
+    richer = [label for label in fair if fair[label] < fair[poorest] * (1 - SAME)]
+    if best.method == "fair" or not richer:
         return []
-    matched = [label for label in fair if label != poorest and fair[label] >= best.mean_job_time]
-    if matched:
+    if matched := [label for label in richer if fair[label] >= best.mean_job_time * (1 - SAME)]:
         richest = min(matched, key=fair.__getitem__)
-        return [f"With {best.method} on {poorest}, jobs are as quick as with fair on {richest}."]
-    nearest = max((label for label in fair if label != poorest), key=fair.__getitem__)
+        quicker = fair[richest] > best.mean_job_time * (1 + SAME)
+        how = "quicker than" if quicker else "as quick as"
+        return [f"With {best.method} on {poorest}, jobs are {how} with fair on {richest}."]
+    nearest = max(richer, key=fair.__getitem__)
     return [f"Jobs gain more from {nearest} under fair than from {best.method} on {poorest}."]
 
 
@@ -89,16 +104,15 @@ def setting_text(comparison: Compared) -> str:
 
 
 def main_rows(comparison: Compared) -> list[list[str]]:
-    unit, rows = comparison.instance.time_unit, []
-    of_value = wording.value_unit(comparison.objective, comparison.instance)
+    time, rows = time_format(comparison), []
     baseline = next((r.against.method for r in comparison.results if r.against), None)
     for label, results in by_fabric(comparison).items():
         for r in results:
             row = {
                 "method": r.method,
                 "fabric": label,
-                "value": format_time(r.workings.net_value, of_value),
-                "lower bound": format_time(r.workings.net_bound, of_value),
+                "value": wording.value_format(r, time)(r.workings.net_value),
+                "lower bound": wording.value_format(r, time)(r.workings.net_bound),
                 "gap": wording.percent(r.gap),
             }
             if r.on_time is not None:
@@ -107,13 +121,13 @@ def main_rows(comparison: Compared) -> list[list[str]]:
                 speedup = r.against and r.against.speedup
                 row[f"against {baseline}"] = f"{speedup:,.2f}×" if speedup else "-"
             row |= {
-                "mean CCT": format_time(r.mean_cct, unit),
-                "p95 CCT": format_time(r.p95_cct, unit),
+                "mean CCT": time(r.mean_cct),
+                "p95 CCT": time(r.p95_cct),
             }
             if has_jobs(r):
-                row["job time"] = format_time(r.mean_job_time, unit)
+                row["job time"] = time(r.mean_job_time)
             row["slowdown"] = format_number(round(r.mean_slowdown, 2))
-            row["makespan"] = format_time(r.makespan - r.instance.origin, unit)
+            row["makespan"] = time(r.makespan - r.instance.origin)
             rows.append(row | {"seconds": f"{r.seconds['total']:.2f}"})
     return (
         [list(rows[0]), *(list(row.values()) for row in rows)] if rows else [["method", "fabric"]]
@@ -122,18 +136,18 @@ def main_rows(comparison: Compared) -> list[list[str]]:
 
 def planning_rows(comparison: Compared) -> list[list[str]]:
     """Mean job time by fabric and method; or nothing, with only one fabric."""
-    fabrics, unit = by_fabric(comparison), comparison.instance.time_unit
+    fabrics, time = by_fabric(comparison), time_format(comparison)
     methods = list(dict.fromkeys(result.method for result in comparison.results))
     rows = [["fabric", *methods]]
     for label, results in fabrics.items():
-        times = {result.method: format_time(result.mean_job_time, unit) for result in results}
+        times = {result.method: time(result.mean_job_time) for result in results}
         rows.append([label, *(times.get(method, "-") for method in methods)])
     return rows if len(fabrics) > 1 else []
 
 
 def step_rows(comparison: Compared) -> list[list[str]]:
     """Each training job's step time alone and with each method; or nothing."""
-    unit, rows = comparison.instance.time_unit, []
+    time, rows = time_format(comparison), []
     methods = list(dict.fromkeys(result.method for result in comparison.results))
     for label, results in by_fabric(comparison).items():
         best = min(results, key=lambda result: result.value)
@@ -143,7 +157,7 @@ def step_rows(comparison: Compared) -> list[list[str]]:
                 job["alone"],
                 *(times[m][j]["scheduled"] if m in times else None for m in methods),
             ]
-            shown = ("-" if cell is None else format_time(cell, unit) for cell in cells)
+            shown = ("-" if cell is None else time(cell) for cell in cells)
             rows.append([job["job"], label, *shown, f"{job['communication']:.0%}"])
     return [["job", "fabric", "alone", *methods, "communication"], *rows] if rows else []
 
@@ -156,11 +170,11 @@ def bins_text(comparison: Compared) -> str:
 
 
 def bin_rows(comparison: Compared) -> list[list[str]]:
-    bins, unit = comparison.bins(), comparison.instance.time_unit
+    bins, time = comparison.bins(), time_format(comparison)
     rows = [["method", "fabric", *(f"{name} ({inside.sum():,})" for name, inside in bins.items())]]
     for label, results in by_fabric(comparison).items():
         for r in results:
-            means = (format_time(r.cct[b].mean(), unit) if b.any() else "-" for b in bins.values())
+            means = (time(r.cct[b].mean()) if b.any() else "-" for b in bins.values())
             rows.append([r.method, label, *means])
     return rows
 

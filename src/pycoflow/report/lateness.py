@@ -10,8 +10,7 @@ from pycoflow.jit import sized
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Ints, group, owners, spans
 from pycoflow.model.demand import demand_of, heads
-from pycoflow.model.units import format_time
-from pycoflow.report.wording import link_text
+from pycoflow.report.wording import link_text, time_format
 
 _NAMED = 3
 
@@ -54,7 +53,7 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
     with sized(problem.size):
         demand = demand_of(problem)
         soonest = heads(demand.graph, demand.own) + demand.own
-    loads, unit, found = demand.loads, instance.time_unit, []
+    loads, show, found = demand.loads, time_format(result), []
     (start, by_port), owner = group(loads.port, demand.ports), owners(loads.start)
     ready, began = result.ready - instance.origin, result.start - instance.origin
     for k in late.tolist():
@@ -63,7 +62,7 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
         if due < release:
             found.append(Late(name, over, "its deadline is before its release"))
         elif soonest[k] > problem.due[k]:
-            needs, has = (format_time(time - release, unit) for time in (soonest[k], due))
+            needs, has = (show(time - release) for time in (soonest[k], due))
             found.append(Late(name, over, f"even alone it needs {needs}, and it has {has}"))
         elif ready[k] + demand.own[k] > problem.due[k] and len(preds := instance.predecessors(k)):
             found.append(

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from pycoflow.model.units import TimeFormat
 from pycoflow.report import summary, wording
-from pycoflow.report.chart import Chart
+from pycoflow.report.chart import Chart, in_unit
 
 if TYPE_CHECKING:
     from pycoflow.model.answer import Answer
@@ -45,13 +46,21 @@ def _templates() -> jinja2.Environment:
 
 
 def render(
-    title: str, about: Sequence[str], sections: Sequence[Section], facts: Any = (), lead: str = ""
+    title: str,
+    about: Sequence[str],
+    sections: Sequence[Section],
+    facts: Any = (),
+    lead: str = "",
+    time: TimeFormat | None = None,
 ) -> str:
+    """With `time`, the charts' time axes are in its unit."""
     sections = [section for section in sections if not section.is_empty()]
     package = importlib.util.find_spec("plotly")  # Importing it would cost more than the page.
     assert package is not None and package.origin is not None
     script = (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
-    charts = [[chart._asdict() for _, chart in section.charts] for section in sections]
+    charts = [
+        [in_unit(chart, time)._asdict() for _, chart in section.charts] for section in sections
+    ]
     page = _templates().get_template("page.html")
     return page.render(
         title=title,

@@ -9,10 +9,10 @@ import numpy as np
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Ints, spans, sum_by
-from pycoflow.model.units import format_number
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.explanation import critical_path, unmarked, weighted_waits
+from pycoflow.report.wording import time_format
 
 _WHOLE = 50
 _MOST_NODES = 400
@@ -76,6 +76,8 @@ def _draw(result: Answer, members: Ints) -> Chart:
     widest = int(np.bincount(instance.depth[nodes]).max())
     labelled = widest <= 25 and len(set(instance.depth[nodes])) <= 12
 
+    time = time_format(result)
+
     def lines(pairs: list[tuple[int, int]], colour: str, width: float) -> Spec:
         x, y = ([v for j, k in pairs for v in (place[j][c], place[k][c], None)] for c in (0, 1))
         line = {"color": colour, "width": width}
@@ -103,7 +105,7 @@ def _draw(result: Answer, members: Ints) -> Chart:
             "hoverinfo": "text",
             "hovertext": [
                 f"{text(instance.coflow_ids[k])}<br>completes at "
-                + format_number(result.completion[k] - instance.origin, instance.time_unit)
+                + time(result.completion[k] - instance.origin)
                 for k in coflows
             ],
         }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.model.answer import Answer
-from pycoflow.model.units import format_time
 from pycoflow.report import (
     contrast,
     precedence,
@@ -14,8 +13,10 @@ from pycoflow.report import (
     utilisation,
     wording,
 )
+from pycoflow.report.accuracy import is_contradicted
 from pycoflow.report.explanation import explain
 from pycoflow.report.lateness import why_late
+from pycoflow.report.lead import lead, network_is_limit
 from pycoflow.report.page import Grid, Section, render
 
 _MOST_JOBS, _MOST_LATE = 30, 100
@@ -29,7 +30,7 @@ def result_page(result: Answer) -> str:
         Section("Step times", _STEPS, grid=Grid(summary.step_rows(result))),
         Section(
             "Timeline",
-            "Coflows by job, each from its release. Drag to zoom in, and double-click to zoom out.",
+            "Coflows by job. Drag to zoom in, and double-click to zoom out.",
             [("", timeline.timeline(result))],
         ),
         _late(result),
@@ -55,16 +56,15 @@ def result_page(result: Answer) -> str:
         summary.timing_text(result),
     ]
     title = f"{wording.source_text(instance) or 'An instance'}: scheduled by {result.method}"
-    facts = [*summary.headline(result), *summary.papers_facts(result)]
-    return render(title, about, sections, facts, summary.lead(result))
+    proof = [*summary.headline(result), *summary.papers_facts(result)]
+    sections.append(Section("Proof", grid=Grid([["", "figure", "meaning"], *proof], (0, 2))))
+    facts = [*summary.main_facts(result), *proof[2:4]]
+    return render(title, about, sections, facts, lead(result), wording.time_format(result))
 
 
 def _late(result: Answer) -> Section:
-    unit, count = result.instance.time_unit, int(result.late.sum())
-    rows = [
-        [late.coflow, format_time(late.late_by, unit), late.text()]
-        for late in why_late(result, _MOST_LATE)
-    ]
+    time, count = wording.time_format(result), int(result.late.sum())
+    rows = [[late.coflow, time(late.late_by), late.text()] for late in why_late(result, _MOST_LATE)]
     note = f"These are {len(rows)} of {count:,}; late.csv has all." * (count > len(rows))
     return Section("Late coflows", note, grid=Grid([["coflow", "late by", "why"], *rows], (0, 2)))
 
@@ -76,16 +76,19 @@ def _jobs(result: Answer) -> Section:
         result.workings.job_duration(result.workings.instant),
     )
     times = {"start": result.workings.job_start(result.workings.done), "duration": duration}
-    if instant.any():
+    if instant.any() and not is_contradicted(result):
         times["on an infinitely fast network"] = instant
     if other is not None:
         times[f"with {other.method}"] = other.job_duration
+    if (recording := instance.provenance.recording) and not instance.steps.any():
+        times["recorded"] = np.array([recording.job_time.get(j, np.nan) for j in instance.job_ids])
+    time = wording.time_format(result)
     shown = np.argsort(-duration, kind="stable")[:_MOST_JOBS]
     rows = [["job", *times, *["scheduled, it is"] * (other is not None)]]
     for j in shown:
-        cells = [format_time(column[j], instance.time_unit) for column in times.values()]
+        cells = ["-" if np.isnan(column[j]) else time(column[j]) for column in times.values()]
         rows.append(
-            [instance.job_ids[j], *cells, *[summary.change(speedup[j])] * (other is not None)]
+            [instance.job_ids[j], *cells, *[wording.change(speedup[j])] * (other is not None)]
         )
     notes = [f"{label}: {jobs}." for label, jobs in summary.winners_and_losers(result)]
     if len(shown) < len(duration):
@@ -96,7 +99,7 @@ def _jobs(result: Answer) -> Section:
 
 
 def _explanation(result: Answer) -> list[Section]:
-    explanation, unit = explain(result, 10), result.instance.time_unit
+    explanation, time = explain(result, 10), wording.time_format(result)
     waits = [["coflow", "weighted waiting", "for predecessors", "for the network", "held up by"]]
     for (
         coflow,
@@ -115,20 +118,25 @@ def _explanation(result: Answer) -> list[Section]:
         elif network > before:
             causes.append((network, "the network"))
         held = "; ".join(cause for _, cause in sorted(causes, reverse=True))
-        waits.append([coflow, *(format_time(t, unit) for t in (weighted, before, network)), held])
+        waits.append([coflow, time(weighted), time(before), time(network), held])
     links = [["link", "busy for", "share of the run"]]
     links += [
-        [wording.link_text(port, way), format_time(busy, unit), f"{share:.1%}"]
+        [wording.link_text(port, way), time(busy), f"{share:.1%}"]
         for port, way, busy, share in explanation.ports.rows()
     ]
     note = (
         "Waiting is a coflow's CCT, less the compute before it and the time that it would take "
         "alone."
     )
-    if not summary.network_is_limit(result):
+    if is_contradicted(result):
+        return [Section("The busiest links in the model", grid=Grid(links[:4]))]
+    if not network_is_limit(result):
         busiest = explanation.ports["utilisation"].to_list()[:1]
-        lead = "".join(f"Its busiest link is in use {share:.1%} of the time." for share in busiest)
-        return [Section("The network is not the limit", lead, grid=Grid(links[:4]))]
+        text = "".join(f"Its busiest link is in use {share:.1%} of the time." for share in busiest)
+        return [Section("The network is not the limit", text, grid=Grid(links[:4]))]
+    if not explanation.coflows["network_wait"].sum():
+        text = "No coflow waits for the network: each is sent at full rate once it is ready."
+        return [Section("The bottleneck links", text, grid=Grid(links))]
     return [
         Section("Why it is slow: the coflows that wait most", note, grid=Grid(waits, (0, 4))),
         Section("Why it is slow: the bottleneck links", grid=Grid(links)),

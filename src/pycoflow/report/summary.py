@@ -1,4 +1,4 @@
-"""One answer in words: what the user asked first, and then the figures behind it."""
+"""The figures of one answer, as rows for the terminal and for pages."""
 
 from __future__ import annotations
 
@@ -9,105 +9,49 @@ import numpy as np
 from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
-from pycoflow.model.units import format_number, format_time
-from pycoflow.report.lateness import on_time_text, why_late
+from pycoflow.report.accuracy import agreement
+from pycoflow.report.lateness import why_late
+from pycoflow.report.lead import lead
 from pycoflow.report.wording import (
-    OBJECTIVE_NAMES,
-    aligned,
+    METHOD_NAMES,
+    SAME,
+    WIDTH,
+    change,
     counted,
     fabric_text,
+    fitted,
     instance_text,
+    main_time,
+    method_text,
+    net_name,
+    paragraph,
     percent,
-    value_unit,
+    time_format,
+    value_format,
 )
 
 Fact = tuple[str, str, str]
 """A label, a figure and its meaning."""
 
-_NOT_THE_LIMIT = 0.1
-"""A network that costs jobs less than this part of their time is not what limits them."""
-_SAME = 0.005
-"""Times that differ by less than this part are called the same."""
-_NAMED, _MOST_LATE, _MOST_JOBS = 3, 8, 40
-_NET_NAMES = {"completion": "total weighted CCT", "job-completion": "total weighted job time"}
-_METHOD_NAMES = {"fair": "fair sharing", "order": "this order"}
+_MOST_NAMED = 3
+_MOST_LATE = 8
+_MOST_JOBS = 40
 
 
-def network_is_limit(result: Answer) -> bool:
-    return result.network_share >= _NOT_THE_LIMIT
-
-
-def has_jobs(result: Answer) -> bool:
-    """Whether jobs are more than single coflows."""
-    return len(result.instance.job_ids) < result.instance.num_coflows
-
-
-def method_text(result: Answer) -> str:
-    name, classes = _METHOD_NAMES.get(result.method, result.method), result.classes
-    return name if classes is None else f"{name} in {classes} class{'es' * (classes > 1)}"
-
-
-def change(speedup: float | None) -> str:
-    if speedup is None or speedup == 0:
-        return "shorter" if speedup is None else "longer"
-    if abs(speedup - 1) < _SAME:
-        return "as long"
-    return f"{speedup:,.2f}× shorter" if speedup > 1 else f"{1 / speedup:,.2f}× longer"
-
-
-def lead(result: Answer) -> str:
-    """The answer in a sentence or two."""
-    unit, other = result.instance.time_unit, result.against
-    deadlines = [f"{on_time_text(result)}."] if result.instance.has_deadlines else []
-    if result.objective == "late" and deadlines:
-        if (
-            other is not None
-            and (theirs := result.workings.problem.on_time(other.value)) is not None
-        ):
-            name = _METHOD_NAMES.get(other.method, other.method)
-            deadlines.append(
-                f"The share on time is {result.on_time:.1%}, and {theirs:.1%} with {name}."
-            )
-        return " ".join(deadlines)
-    if not result.alone.any():
-        return "Nothing is sent, so the network costs nothing."
-    first = (
-        f"With {method_text(result)}, a coflow takes "
-        f"{format_time(result.mean_cct, unit)} on average"
-    )
-    if has_jobs(result):
-        first += f" and a job {format_time(result.mean_job_time, unit)}"
-    if steps := [job["scheduled"] for job in result.steps()]:
-        mean = f"{format_time(float(np.mean(steps)), unit)}{' on average' * (len(steps) > 1)}"
-        first = f"With {method_text(result)}, a step takes {mean}"
-    if other is not None:
-        coflows, jobs = change(other.cct_speedup), change(other.job_speedup)
-        both = jobs != coflows and has_jobs(result)
-        gains = jobs if steps else f"{coflows} and {jobs}" if both else coflows
-        link = "as" if gains.endswith("as long") else "than"
-        first += f": {gains} {link} with {_METHOD_NAMES.get(other.method, other.method)}"
-    sentences = [f"{first}."]
-    if result.gap is not None:
-        near = f"within {percent(result.gap)} of " if result.gap else ""
-        sentences.append(
-            f"Its {_net_name(result)} is proven {'' if near else 'to be '}{near}the least possible."
-        )
-    if result.instance.delay.any() or result.network_share < 1 - _SAME:
-        share = result.network_share
-        sooner = (
-            "under 0.1%" if share < 0.001 else f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
-        )
-        verdict = "" if network_is_limit(result) else "The network is not the limit: "
-        sentences.append(
-            f"{verdict}{'on' if verdict else 'On'} an infinitely fast network, jobs would end "
-            f"{sooner} sooner."
-        )
-    return " ".join([*sentences, *deadlines, *result.instance.provenance.estimates])
-
-
-def _net_name(result: Answer) -> str:
-    name = OBJECTIVE_NAMES[result.objective]
-    return _NET_NAMES.get(result.objective, name) if result.base else name
+def main_facts(result: Answer) -> list[Fact]:
+    """What a page leads with: the user's own figure, beside the baseline's and the recorded one."""
+    if result.objective == "late" and result.on_time is not None:
+        return [("On time", f"{result.on_time:.1%}", "of the weight that has deadlines")]
+    (name, figure), time, other = main_time(result), time_format(result), result.against
+    facts = [(name[0].upper() + name[1:], time(figure), f"mean, with {method_text(result)}")]
+    if other is not None and (speedup := other.cct_speedup if name == "CCT" else other.job_speedup):
+        baseline = METHOD_NAMES.get(other.method, other.method)
+        steps = [job["baseline"] for job in result.steps()]
+        theirs = float(np.mean(steps)) if steps else figure * speedup
+        facts.append((f"With {baseline}", time(theirs), f"mean {name}"))
+    if (found := agreement(result)) is not None:
+        facts.append(("Recorded", time(found.recorded), f"mean {name} in the input"))
+    return facts
 
 
 def gap_meaning(result: Answer) -> str:
@@ -122,16 +66,16 @@ def gap_meaning(result: Answer) -> str:
 
 def headline(result: Answer) -> list[Fact]:
     """The figures that the gap comes from, which are net of releases."""
-    unit, workings, name = (
-        value_unit(result.objective, result.instance),
-        result.workings,
-        _net_name(result),
-    )
-    value, bound = (format_time(net, unit) for net in (workings.net_value, workings.net_bound))
+    workings, time = result.workings, value_format(result, time_format(result))
+    value, bound, name = time(workings.net_value), time(workings.net_bound), net_name(result)
+    terms = int(np.count_nonzero(workings.problem.group_weight))
+    if result.objective in ("completion", "job-completion") and terms > 1:
+        name += (
+            f", a sum over {terms:,} {'coflows' if result.objective == 'completion' else 'jobs'}"
+        )
 
     def whole(figure: float, shown: str) -> str:
-        exact = format_number(figure, unit)
-        return "" if exact == shown else f"; {exact}{' with releases' * bool(result.base)}"
+        return "" if time(figure) == shown else f"; {time(figure)} with releases"
 
     segments = counted(result.num_segments, "segment")
     return [
@@ -146,11 +90,10 @@ def papers_facts(result: Answer) -> list[Fact]:
     facts = []
     if result.lp_bound is not None:
         short = f", short by at most {result.lp_gap:.2%}" if (result.lp_gap or 0) > 1e-5 else ""
-        bound = format_number(result.lp_bound, result.instance.time_unit)
-        gross = ", with releases" * bool(result.base)
-        facts.append(("LP bound", bound, f"the paper's linear program{gross}{short}"))
-    if result.guarantee:
-        facts.append(("Guarantee", f"{result.guarantee:.4g}×", "the paper's factor over that"))
+        bound = time_format(result)(max(result.lp_bound - result.base, 0.0))
+        facts.append(("LP bound", bound, f"the paper's linear program{short}"))
+    if result.guarantee and result.gap != 0:
+        facts.append(("Guarantee", f"{result.guarantee:.4g}×", "the paper's worst-case factor"))
     return facts
 
 
@@ -167,10 +110,12 @@ def winners_and_losers(result: Answer) -> list[tuple[str, str]]:
     speedup, rows = job_speedups(result), []
     order = np.argsort(-speedup, kind="stable")
     for label, jobs in (
-        ("Gain most", order[speedup[order] > 1 + _SAME]),
-        ("Lose most", order[speedup[order] < 1 - _SAME][::-1]),
+        ("Gain most", order[speedup[order] > 1 + SAME]),
+        ("Lose most", order[speedup[order] < 1 - SAME][::-1]),
     ):
-        named = [f"{result.instance.job_ids[j][:40]} ({change(speedup[j])})" for j in jobs[:_NAMED]]
+        named = [
+            f"{result.instance.job_ids[j][:40]} ({change(speedup[j])})" for j in jobs[:_MOST_NAMED]
+        ]
         rows += [(label, ", ".join(named))] if named else []
     return rows
 
@@ -184,14 +129,16 @@ def late_rows(result: Answer) -> list[tuple[str, str]]:
 
 def step_rows(result: Answer) -> list[list[str]]:
     """The table of training jobs' step times; or nothing."""
-    steps, unit = result.steps(), result.instance.time_unit
+    steps, time = result.steps(), time_format(result)
     titles = {"alone": "step alone", "scheduled": f"with {result.method}"}
     if result.against is not None:
         titles = {"alone": "step alone", "baseline": f"with {result.against.method}"} | titles
+    if any(job["recorded"] for job in steps):
+        titles = {"recorded": "recorded"} | titles
     rows = [
         [
             job["job"],
-            *("-" if job[k] is None else format_time(job[k], unit) for k in titles),
+            *("-" if job[k] is None else time(job[k]) for k in titles),
             f"{job['communication']:.0%}",
         ]
         for job in steps[:_MOST_JOBS]
@@ -202,7 +149,7 @@ def step_rows(result: Answer) -> list[list[str]]:
 def timing_text(result: Answer) -> str:
     times = [("mean CCT", result.mean_cct), ("p95 CCT", result.p95_cct)]
     times.append(("makespan", result.makespan - result.instance.origin))
-    return ", ".join(f"{name} {format_time(t, result.instance.time_unit)}" for name, t in times)
+    return ", ".join(f"{name} {time_format(result)(t)}" for name, t in times)
 
 
 def summary_text(result: Answer) -> str:
@@ -225,9 +172,11 @@ def summary_text(result: Answer) -> str:
         *rows_of(papers_facts(result)),
         ("Run time", f"{result.seconds['total']:.2f} s  ({phases})"),
     ]
-    parts = (
-        textwrap.fill(printable(lead(result)), 100),
-        aligned(step_rows(result)),
-        aligned(rows, 2),
-    )
-    return "\n\n".join(filter(None, parts))
+    table = "\n".join(_labelled(label, text) for label, text in rows)
+    return "\n\n".join(filter(None, (paragraph(lead(result)), fitted(step_rows(result), 1), table)))
+
+
+def _labelled(label: str, text: str) -> str:
+    first = f"{label:<13}"
+    wrapper = textwrap.TextWrapper(WIDTH, first, " " * len(first), break_on_hyphens=False)
+    return wrapper.fill(printable(text))

@@ -10,10 +10,12 @@ import numpy as np
 from pycoflow.jit import kernel, sized
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, Ids, Ints, min_by, ranks
-from pycoflow.model.units import format_number
+from pycoflow.model.instance import Marker
+from pycoflow.model.units import TimeFormat
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.explanation import port_name, unmarked, weighted_waits
+from pycoflow.report.wording import time_format
 
 _COLOURS = {
     "waiting for predecessors": chart.GREY,
@@ -46,19 +48,26 @@ def timeline(result: Answer) -> Chart:
     name = {k: text(instance.coflow_ids[k]) for k in label}
     phases: dict[str, list[tuple[int, float, float]]] = {phase: [] for phase in _COLOURS}
     pauses, note = _pauses(result, label)
+    time = time_format(result)
+    # In a job that computes, the wait for predecessors is only the earlier rows over again.
+    shows_waiting = not instance.markers.any()
+    if not shows_waiting:
+        notes.append(_totals(result, time))
     for k in label:
         edges = [instance.release[k], result.ready[k], result.start[k], result.completion[k]]
         release, ready, start, done = (float(edge) - origin for edge in edges)
         computes = ready
         if len(preds := instance.predecessors(k)):
             computes = min(max(float(result.completion[preds].max()) - origin, release), ready)
-        phases["waiting for predecessors"].append((k, release, computes))
+        phases["waiting for predecessors"] += [(k, release, computes)] * shows_waiting
         phases["computing"].append((k, computes, ready))
         times = [ready, start, *itertools.chain.from_iterable(sorted(pauses[k])), done]
         for turn, (low, high) in enumerate(itertools.pairwise(times)):
             phases["sending" if turn % 2 else "waiting for the network"].append((k, low, high))
 
-    markers = np.flatnonzero(instance.markers & (instance.delay > 0))
+    markers = np.flatnonzero(
+        instance.markers & (instance.delay > 0) & (instance.marker != Marker.JOB_START)
+    )
     for marker, step in zip(markers.tolist(), unmarked(result, markers).tolist(), strict=True):
         if step in label:  # The compute that follows a step goes on its row.
             done = float(result.completion[marker]) - origin
@@ -67,7 +76,7 @@ def timeline(result: Answer) -> Chart:
     traces: list[Spec] = []
     for phase, colour in _COLOURS.items():
         spans = [span for span in phases[phase] if span[2] - span[1] > 1e-12 * span[2]]
-        tips = [f"{name[k]}<br>{phase}: {_between(result, low, high)}" for k, low, high in spans]
+        tips = [f"{name[k]}<br>{phase}: {_between(time, low, high)}" for k, low, high in spans]
         bars = _bars([(label[k], low, high) for k, low, high in spans], tips)
         traces.append(bars | {"name": phase, "marker": {"color": colour, "line": {"width": 0}}})
     # A mark keeps a coflow visible when its bars are thinner than a pixel, or when it has none.
@@ -88,10 +97,7 @@ def timeline(result: Answer) -> Chart:
                 "symbol": "diamond",
             },
             "hoverinfo": "text",
-            "hovertext": [
-                f"{name[k]}<br>CCT {format_number(result.cct[k], instance.time_unit)}"
-                for k in marked
-            ],
+            "hovertext": [f"{name[k]}<br>CCT {time(result.cct[k])}" for k in marked],
         }
     )
     x, y = chart.time_axis(instance), chart.rows_axis(list(label.values()), "coflow")
@@ -105,8 +111,17 @@ def _label(result: Answer, k: int) -> str:
     return text(name, 32) if job == name else f"{text(job, 20)} / {text(name, 32)}"
 
 
-def _between(result: Answer, low: float, high: float) -> str:
-    return f"{format_number(low)} to {format_number(high, result.instance.time_unit)}"
+def _totals(result: Answer, time: TimeFormat) -> str:
+    """Of a step or a job, what is compute and what the network adds to it."""
+    workings, steps = result.workings, np.maximum(result.instance.steps, 1)
+    compute = float((workings.job_duration(workings.instant) / steps).mean())
+    network = max(float((result.job_duration / steps).mean()) - compute, 0.0)
+    unit = "step" if result.instance.steps.any() else "job"
+    return f"The mean {unit} has {time(compute)} of compute and {time(network)} of sending."
+
+
+def _between(time: TimeFormat, low: float, high: float) -> str:
+    return f"{time(low)} to {time(high)}"
 
 
 def _bars(spans: list[tuple[str, float, float]], tips: list[str]) -> Spec:
@@ -194,12 +209,12 @@ def gantt(result: Answer) -> Chart | None:
         if sum(map(len, pieces.values())) > _MOST_BARS or len(pieces) > 100:
             return None
 
-    traces = []
+    traces, time = [], time_format(result)
     for turn, (k, own) in enumerate(sorted(pieces.items())):
         name, shares = instance.coflow_ids[k], schedule.share[[piece[3] for piece in own]]
         tips = [
             f"{text(name)}, flow {schedule.flow[row]}<br>"
-            f"{_between(result, low, high)}, share {rate:.3g}"
+            f"{_between(time, low, high)}, share {rate:.3g}"
             for (_, low, high, row, _), rate in zip(own, shares, strict=True)
         ]
         pattern = {"shape": ("", "/", ".", "x", "|")[turn // 7 % 5]}

@@ -6,11 +6,10 @@ import numpy as np
 
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
-from pycoflow.model.units import format_number
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec
 from pycoflow.report.explanation import port_name
-from pycoflow.report.wording import link_text
+from pycoflow.report.wording import link_text, time_format
 
 _MOST_LINES = 4
 _MOST_CORES = 64
@@ -55,10 +54,8 @@ def port_utilisation(result: Answer) -> Chart:
 
 
 def _averaged(result: Answer) -> str:
-    return (
-        "Averaged over bins of "
-        f"{format_number(result.workings.usage(result.schedule).width, result.instance.time_unit)}."
-    )
+    width = result.workings.usage(result.schedule).width
+    return f"Averaged over bins of {time_format(result)(width)}."
 
 
 def _percent(shares: Floats) -> list[float]:

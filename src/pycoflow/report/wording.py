@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,8 +12,13 @@ from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
-from pycoflow.model.units import SIZE_UNITS, format_number
+from pycoflow.model.units import SIZE_UNITS, TimeFormat, format_number
 
+WIDTH = 80
+"""Of text for the terminal, in columns."""
+METHOD_NAMES = {"fair": "fair sharing", "order": "this order"}
+SAME = 0.005
+"""Times that differ by less than this share are called the same."""
 OBJECTIVE_NAMES = {
     "completion": "total weighted completion time",
     "job-completion": "total weighted job completion time",
@@ -25,6 +31,24 @@ def value_unit(objective: str, instance: Instance) -> str | None:
     return None if objective == "late" else instance.time_unit
 
 
+def main_time(result: Answer) -> tuple[str, float]:
+    """The figure that the user came for, with its name: a step's time, a job's or a coflow's."""
+    if steps := [job["scheduled"] for job in result.steps()]:
+        return "step time", float(np.mean(steps))
+    if result.instance.markers.any() or result.objective == "job-completion":
+        return "job time", result.mean_job_time
+    return "CCT", result.mean_cct
+
+
+def time_format(result: Answer) -> TimeFormat:
+    """Every time in an answer is written in the unit that suits its main figure."""
+    return TimeFormat.fitting(main_time(result)[1], result.instance.time_unit)
+
+
+def value_format(result: Answer, time: TimeFormat) -> TimeFormat:
+    return TimeFormat() if result.objective == "late" else time
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -33,6 +57,31 @@ def percent(gap: float | None) -> str:
     if gap is None:
         return "unknown"
     return "<0.01%" if 0 < gap < 5e-5 else f"{gap:,.2%}"
+
+
+def change(speedup: float | None) -> str:
+    if speedup is None or speedup == 0:
+        return "shorter" if speedup is None else "longer"
+    if abs(speedup - 1) < SAME:
+        return "as long"
+    return f"{speedup:,.2f}× shorter" if speedup > 1 else f"{1 / speedup:,.2f}× longer"
+
+
+def has_jobs(result: Answer) -> bool:
+    """Whether jobs are more than single coflows."""
+    return len(result.instance.job_ids) < result.instance.num_coflows
+
+
+def method_text(result: Answer) -> str:
+    name, classes = METHOD_NAMES.get(result.method, result.method), result.classes
+    return name if classes is None else f"{name} in {classes} class{'es' * (classes > 1)}"
+
+
+def net_name(result: Answer) -> str:
+    """The objective's name. Net of releases, completion times become durations."""
+    name = OBJECTIVE_NAMES[result.objective]
+    net = {"completion": "total weighted CCT", "job-completion": "total weighted job time"}
+    return net.get(result.objective, name) if result.base else name
 
 
 def size_text(instance: Instance) -> str:
@@ -115,6 +164,22 @@ def info_text(instance: Instance) -> str:
     ]
     rows += [("Deadlines", f"{info['deadlines']:,}")] * instance.has_deadlines
     return aligned(rows, left=2)
+
+
+def fitted(rows: Sequence[Sequence[str]], left: int) -> str:
+    """A table within `WIDTH`. Further columns go into another, which repeats the `left` first."""
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    blocks: list[list[int]] = []
+    for column in range(left, len(widths)):
+        if not blocks or sum(widths[c] for c in (*blocks[-1], column)) > WIDTH + 2:
+            blocks.append(list(range(left)))
+        blocks[-1].append(column)
+    tables = ([[row[c] for c in block] for row in rows] for block in blocks)
+    return "\n\n".join(aligned(table, left) for table in tables)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:

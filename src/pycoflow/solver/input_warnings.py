@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycoflow.errors import quote, warn
+from pycoflow.model.answer import Answer
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
@@ -33,6 +34,15 @@ def warn_about(problems: Sequence[Problem]) -> None:
             f"each flow of these training jobs uses only one of the {cores} cores, whereas NCCL "
             f"and the command spread it over all. For that, solve instance.split({cores})."
         )
+
+
+def warn_if_contradicted(results: Sequence[Answer]) -> None:
+    """Warn if the input's recording contradicts every one of these results."""
+    if results and results[0].instance.provenance.recording is not None:
+        from pycoflow.report.accuracy import contradiction
+
+        if all(messages := [contradiction(result) for result in results]):
+            warn(f"{results[0].instance.provenance.name}: {messages[0]}")
 
 
 def _warn_of_similar_racks(fabric: Fabric) -> None:

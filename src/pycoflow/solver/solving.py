@@ -15,7 +15,7 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
 from pycoflow.solver.baselines import Against, baseline_options
-from pycoflow.solver.input_warnings import warn_about
+from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
 from pycoflow.solver.pipeline import answer
 from pycoflow.solver.result import Result
 from pycoflow.solver.running import check_applies, prepare
@@ -98,6 +98,7 @@ def solve(
     with clock.phase("prepare"):
         demand = prepare(problem)
     result = answer(problem, demand, options, baseline, clock)
+    warn_if_contradicted([result])
     result.workings.inputs += tuple(files_of(network))
     if isinstance(order, str | os.PathLike):
         result.workings.inputs += (os.path.abspath(order),)  # noqa: PTH100

@@ -186,7 +186,8 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
         for label, first in zip(labels.names, labels.first, strict=True):
             if (marker := marker_labelled(label, table.place(first))) is None:
                 break
-            for row in np.flatnonzero((labels.codes == labels.codes[first]) & (coflow.codes >= 0)):
+            labelled = (labels.codes == labels.codes[first]) & (coflow.codes >= 0)
+            for row in np.flatnonzero(labelled).tolist():
                 target(row).marker = marker
     if "after" in table.columns:
         for k, (row, ids) in _predecessors(table, draft, coflow).items():
