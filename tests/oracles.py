@@ -237,6 +237,19 @@ def bssi(instance):
     return [k for k in range(instance.num_coflows) if k not in order] + order
 
 
+def _least_late(lp, instance, objective, done):
+    """Tries every set of coflows to be on time."""
+    best, due = math.inf, [k for k in range(len(done)) if instance.deadline[k] < math.inf]
+    rows = [lp.addConstr(done[k] <= math.inf) for k in due]
+    for kept in itertools.product([True, False], repeat=len(due)):
+        for row, k, keep in zip(rows, due, kept, strict=True):
+            lp.changeRowBounds(row.index, -math.inf, instance.deadline[k] if keep else math.inf)
+        lp.run()
+        if lp.getModelStatus().name == "kOptimal":
+            best = min(best, instance.weight[due] @ np.logical_not(kept))
+    return best
+
+
 def true_optimum(instance, cores, mode, objective, lanes=None):
     """Over all schedules, shared ports too: an LP for each choice of cores and order of events.
 
@@ -270,7 +283,8 @@ def true_optimum(instance, cores, mode, objective, lanes=None):
                 active ^= {k}
             for f, amounts in sent.items():
                 lp.addConstr(lp.qsum(amounts) >= flows[f][3])
-            best = min(best, _minimum(lp, instance, objective, done))
+            minimum = _least_late if objective == "late" else _minimum
+            best = min(best, minimum(lp, instance, objective, done))
     return best
 
 

@@ -1,6 +1,5 @@
 """Deadlines: in files, in the checker, in the search and its bound, and in the baselines."""
 
-import itertools
 import json
 import math
 from dataclasses import replace
@@ -39,30 +38,11 @@ def with_deadlines(draw, *size, **kinds):
     return replace(instance, deadline=np.maximum(instance.release + slack, 0))
 
 
-def least_late(instance, monkeypatch, *problem):
-    """Tries every set of coflows to be on time, in every order of events."""
-
-    def minimum(lp, instance, objective, done):
-        best, due = math.inf, [k for k in range(len(done)) if instance.deadline[k] < math.inf]
-        rows = [lp.addConstr(done[k] <= math.inf) for k in due]
-        for kept in itertools.product([True, False], repeat=len(due)):
-            for row, k, keep in zip(rows, due, kept, strict=True):
-                lp.changeRowBounds(row.index, -math.inf, instance.deadline[k] if keep else math.inf)
-            lp.run()
-            if lp.getModelStatus().name == "kOptimal":
-                best = min(best, instance.weight[due] @ np.logical_not(kept))
-        return best
-
-    monkeypatch.setattr(oracles, "_minimum", minimum)
-    return oracles.true_optimum(instance, *problem)
-
-
 @settings(max_examples=30)
 @given(with_deadlines(3, 2, ports=2), st.sampled_from([cases.FABRICS[0], cases.FABRICS[3]]))
 def test_exhaustive_search_confirms_the_bound(instance, fabric):
     result = pycoflow.solve(instance, cores=fabric[0], mode=fabric[1], objective="late")
-    with pytest.MonkeyPatch.context() as patch:
-        optimum = least_late(instance, patch, *fabric, "late")
+    optimum = oracles.true_optimum(instance, *fabric, "late")
     assert result.lower_bound - 1e-9 <= optimum <= result.value + 1e-9
 
 

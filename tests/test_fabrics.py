@@ -13,11 +13,11 @@ import cases
 import oracles
 import pycoflow
 from cases import build
+from each_bound import proven
 from pycoflow.bounds.proof import prove
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from test_proofs import proven
 
 MODES = st.sampled_from(["divisible", "indivisible"])
 CROSSING = build(a=[("h1", "h10", 4), ("h2", "h11", 4)], b=[("h1", "h2", 2)])

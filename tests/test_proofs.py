@@ -14,29 +14,13 @@ import cases
 import oracles
 import pycoflow
 from cases import build
+from each_bound import proven
 from pycoflow.bounds.slices.branching import least_cover
 from pycoflow.bounds.slices.simplex import Program
-from pycoflow.bounds.strengthening import PROVERS
-from pycoflow.lazy import load
 from pycoflow.methods.search.batches import polish_in_batches
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
-from pycoflow.progress import Clock
-
-
-def proven(problem, efforts=(1e-4, 0.01, 0.3)):
-    """Each bound's value after each effort, even where the solver would not try it."""
-    demand, instance = demand_of(problem), problem.instance
-    done = demand.graph.release + 1e3 * (1 + demand.own.sum() + demand.graph.delay.sum())
-    bounds = {}
-    for name, code in PROVERS.items():
-        prover = load(code)(problem, demand)
-        if prover.least_effort() < np.inf or (name == "time slices" and instance.flow_size.any()):
-            for effort in efforts:
-                prover.advance(effort, done, Clock(), 1)
-                bounds[name, effort] = problem.absolute(prover.bound)
-    return bounds
 
 
 @pytest.mark.parametrize("objective", cases.OBJECTIVES)
