@@ -147,7 +147,7 @@ def test_an_all_to_all_is_optimal_in_any_order_of_rows(hosts, cores, seed):
 def test_colours_are_matchings_and_as_few_as_can_be(instance):
     demand, colour = in_matchings(demand_of(Problem(instance)))
     for k, (low, high) in enumerate(itertools.pairwise(demand.flows.start)):
-        for ends in (demand.flows.src, demand.flows.dst):
+        for ends in demand.flows.path.T:
             assert len(set(zip(ends[low:high], colour[low:high], strict=True))) == high - low
         assert len(set(colour[low:high])) == demand.bottleneck[k]
 

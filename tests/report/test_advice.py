@@ -109,9 +109,9 @@ def test_a_training_report_leads_with_the_step_time(tmp_path):
 
 
 def test_a_plot_says_what_it_takes(pipeline):
-    with pytest.raises(TypeError, match="takes a Result.*got Instance"):
+    with pytest.raises(TypeError, match=r"takes a Result.*got Instance"):
         pycoflow.plots.timeline(pipeline)
-    with pytest.raises(TypeError, match="takes a Comparison.*got Result"):
+    with pytest.raises(TypeError, match=r"takes a Comparison.*got Result"):
         pycoflow.plots.job_times(pycoflow.solve(pipeline, method="fifo"))
 
 

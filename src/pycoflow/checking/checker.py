@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pycoflow.checking.network import Network
 from pycoflow.errors import quote
 from pycoflow.jit import hot, kernel, sized
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
@@ -80,12 +81,11 @@ class Checker:
     def __init__(self, problem: Problem, tolerance: float = 1e-6, blur: float = 0.0) -> None:
         self._problem, self._instance = problem, problem.instance
         self._tolerance = tolerance
-        links = problem.links
-        capacity = links.lane_capacity() * (1 + tolerance)
-        paths = np.stack(links.of_flows(self._instance), axis=1).astype(np.int32)
+        self._network = network = Network(problem)
+        capacity = network.capacity * (1 + tolerance)
         most = float(capacity.max(initial=1 + tolerance))
         self._fabric = _Fabric(
-            paths, len(links.capacity), problem.cores, capacity.copy(), capacity, most, blur
+            network.paths(), network.links, problem.cores, capacity.copy(), capacity, most, blur
         )
         self._tally = np.tile([0, 0, 0, np.inf, 0, -1, -1], (self._instance.num_flows, 1))
         self._violations: list[Violation] = []
@@ -218,9 +218,7 @@ class Checker:
         return f"runs from {self._at(batch.start[row])} to {self._at(batch.end[row])}"
 
     def _link(self, flow: int, hop: int) -> str:
-        owner, _ = self._problem.link_name(self._fabric.paths[flow, hop])
-        kind = ("input port", "output port", "the uplink out of rack", "the uplink into rack")[hop]
-        return f"{kind} {quote(owner)}"
+        return self._network.name(self._fabric.paths[flow, hop])
 
     def _overload(self, batch: _Batch, row: int, hop: int) -> str:
         flow = batch.flow[row]

@@ -10,13 +10,13 @@ import numpy as np
 
 from pycoflow.jit import inline, kernel
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, route
+from pycoflow.model.demand import Demand, path_length
 from pycoflow.model.problem import Problem
 
 
 def least_loaded(problem: Problem, demand: Demand, order: Ints) -> Ids:
     """The paper's core for each of `demand.flows`. Ties go to the lowest core."""
-    chosen = np.zeros(len(demand.flows.src if problem.splits else order), np.int32)
+    chosen = np.zeros(len(demand.flows.duration if problem.splits else order), np.int32)
     load = np.zeros((demand.ports, problem.cores))
     if problem.splits:
         # On equal cores the flow itself adds the same to each, and the paper leaves it out.
@@ -36,19 +36,23 @@ def _time(demand: Demand, f: int, port: int, core: int) -> float:
 @kernel
 def _for_flows(demand: Demand, order: Ints, itself: float, load: Floats, chosen: Ids) -> None:
     """Algorithm 1: the least load on the flow's input plus its output."""
-    flows, path = demand.flows, np.zeros(4, np.int64)
+    flows, path = demand.flows, demand.flows.path
     for k in order:
         for f in range(flows.start[k], flows.start[k + 1]):
-            hops, least = route(demand.links, flows.src[f], flows.dst[f], path), np.inf
+            hops, least = path_length(flows, f), np.inf
             for core in range(load.shape[1]):
-                one = other = 0.0
-                for hop in range(hops):  # The hops go from side to side.
-                    more = _time(demand, f, path[hop], core) if itself else 0.0
-                    one, other = max(other, load[path[hop], core] + more), one
-                if one + other < least:
-                    chosen[f], least = core, one + other
+                sending = receiving = 0.0
+                for hop in range(hops):
+                    time = load[path[f, hop], core]
+                    time += _time(demand, f, path[f, hop], core) if itself else 0.0
+                    if demand.links.side[path[f, hop]]:
+                        receiving = max(receiving, time)
+                    else:
+                        sending = max(sending, time)
+                if sending + receiving < least:
+                    chosen[f], least = core, sending + receiving
             for hop in range(hops):
-                load[path[hop], chosen[f]] += _time(demand, f, path[hop], chosen[f])
+                load[path[f, hop], chosen[f]] += _time(demand, f, path[f, hop], chosen[f])
 
 
 @kernel
@@ -78,7 +82,7 @@ def backwards(demand: Demand, due: Floats) -> Ids:
     Late coflows have the long flows, which cannot be balanced. Going backwards leaves their
     imbalance to the short flows of earlier coflows, which can fill it.
     """
-    chosen, order = np.zeros(len(demand.flows.src), np.int32), np.argsort(due, kind="stable")
+    chosen, order = np.zeros(len(demand.flows.duration), np.int32), np.argsort(due, kind="stable")
     free_until = np.full((demand.ports, len(demand.links.speed)), np.inf)
     _backwards(demand, order[::-1].copy(), due, float(not demand.links.ideal), free_until, chosen)
     return chosen
@@ -88,26 +92,30 @@ def backwards(demand: Demand, due: Floats) -> Ids:
 def _backwards(
     demand: Demand, order: Ints, due: Floats, itself: float, free_until: Floats, chosen: Ids
 ) -> None:
-    flows, path = demand.flows, np.zeros(4, np.int64)
+    flows, path = demand.flows, demand.flows.path
     for k in order:
         for f in range(flows.start[k], flows.start[k + 1]):
-            hops, most = route(demand.links, flows.src[f], flows.dst[f], path), -np.inf
+            hops, most = path_length(flows, f), -np.inf
             for core in range(free_until.shape[1]):
-                one = other = np.inf
+                sending = receiving = np.inf
                 for hop in range(hops):
-                    less = _time(demand, f, path[hop], core) if itself else 0.0
-                    one, other = min(other, min(free_until[path[hop], core], due[k]) - less), one
-                if one + other > most:
-                    chosen[f], most = core, one + other
+                    time = min(free_until[path[f, hop], core], due[k])
+                    time -= _time(demand, f, path[f, hop], core) if itself else 0.0
+                    if demand.links.side[path[f, hop]]:
+                        receiving = min(receiving, time)
+                    else:
+                        sending = min(sending, time)
+                if sending + receiving > most:
+                    chosen[f], most = core, sending + receiving
             for hop in range(hops):
-                port, core = path[hop], chosen[f]
+                port, core = path[f, hop], chosen[f]
                 end = min(free_until[port, core], due[k])
                 free_until[port, core] = end - _time(demand, f, port, core)
 
 
 def by_own_loads(demand: Demand) -> Ids:
     """Weaver's rule, which balances each coflow as if it were alone. Flows come longest first."""
-    chosen, speed = np.zeros(len(demand.flows.src), np.int32), demand.links.speed
+    chosen, speed = np.zeros(len(demand.flows.duration), np.int32), demand.links.speed
     _by_own_loads(
         demand, np.argsort(-speed, kind="stable"), np.zeros((len(speed), demand.ports)), chosen
     )
@@ -117,16 +125,16 @@ def by_own_loads(demand: Demand) -> Ids:
 @kernel
 def _by_own_loads(demand: Demand, fastest_first: Ints, load: Floats, chosen: Ids) -> None:
     flows, links = demand.flows, demand.links
-    path, fullest = np.zeros(4, np.int64), np.zeros(len(load))
+    path, fullest = flows.path, np.zeros(len(load))
     for k in range(len(demand.own)):
         for f in range(flows.start[k], flows.start[k + 1]):
-            hops, critical = route(links, flows.src[f], flows.dst[f], path), False
+            hops, critical = path_length(flows, f), False
             by_peak, by_links, least_peak, least_links = 0, 0, np.inf, np.inf
             for core in fastest_first:
                 own = 0.0
                 for hop in range(hops):
-                    more = flows.duration[f] / links.capacity[path[hop]]
-                    own = max(own, load[core, path[hop]] + more)
+                    more = flows.duration[f] / links.capacity[path[f, hop]]
+                    own = max(own, load[core, path[f, hop]] + more)
                 critical |= own > fullest[core]
                 if max(own, fullest[core]) / links.speed[core] < least_peak:
                     by_peak, least_peak = core, max(own, fullest[core]) / links.speed[core]
@@ -134,8 +142,8 @@ def _by_own_loads(demand: Demand, fastest_first: Ints, load: Floats, chosen: Ids
                     by_links, least_links = core, own / links.speed[core]
             chosen[f] = best = by_peak if critical else by_links
             for hop in range(hops):
-                load[best, path[hop]] += flows.duration[f] / links.capacity[path[hop]]
-                fullest[best] = max(fullest[best], load[best, path[hop]])
+                load[best, path[f, hop]] += flows.duration[f] / links.capacity[path[f, hop]]
+                fullest[best] = max(fullest[best], load[best, path[f, hop]])
         for core in range(len(load)):
             fullest[core] = 0.0
             for e in range(demand.loads.start[k], demand.loads.start[k + 1]):

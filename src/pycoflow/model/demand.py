@@ -9,20 +9,25 @@ import numpy as np
 from pycoflow.jit import hot, inline, kernel
 from pycoflow.jit.sorting import sort_by
 from pycoflow.model.arrays import Floats, Ids, Ints, group, max_by, offsets, owners, spans, sum_by
-from pycoflow.model.fabric import Links
 from pycoflow.model.problem import Problem
+from pycoflow.model.topology import Links
 
 
 class Flows(NamedTuple):
-    """The flows that take time. Outputs are numbered after the inputs, as ports of their own."""
+    """The flows that take time, coflow by coflow."""
 
     start: Ints
     number: Ids
     """Each flow's position in the input."""
-    src: Ids
-    dst: Ids
+    path: Ids
+    """Each flow's row of `Topology.paths`."""
     duration: Floats
     """At the instance's rate, whatever the links' own."""
+
+    def take(self, chosen: Ints, start: Ints) -> Flows:
+        """These flows, with `start` as the offsets of their coflows."""
+        path = self.path.take(chosen, axis=0)
+        return Flows(start, self.number[chosen], path, self.duration[chosen])
 
 
 class Loads(NamedTuple):
@@ -72,8 +77,7 @@ def demand_of(problem: Problem) -> Demand:
     flows = Flows(
         offsets(np.bincount(coflow, minlength=count)),
         number.astype(np.int32),
-        instance.flow_src[number],
-        instance.flow_dst[number] + np.int32(instance.num_ports),
+        problem.topology.paths().take(number, axis=0),
         duration[number],
     )
     graph = Graph(
@@ -96,9 +100,9 @@ def demand_of(problem: Problem) -> Demand:
 def port_loads(flows: Flows, links: Links) -> tuple[Loads, Floats]:
     """The loads, and the least time of each coflow's slowest flow."""
     ports, longest = len(links.capacity), np.zeros(len(flows.start) - 1)
-    room = int(np.minimum((4 if links.racks else 2) * np.diff(flows.start), ports).sum())
+    room = int(np.minimum(flows.path.shape[1] * np.diff(flows.start), ports).sum())
     loads = Loads(np.zeros_like(flows.start), np.empty(room, np.int64), *np.zeros((2, room)))
-    _add_loads(flows, links, float(links.speed.max()), loads, longest, np.full(ports + 4, -1))
+    _add_loads(flows, links, float(links.speed.max()), loads, longest, np.full(ports, -1))
     used = loads.start[-1]
     return Loads(loads.start, loads.port[:used], loads.load[:used], loads.squares[:used]), longest
 
@@ -108,18 +112,16 @@ def loads_left(demand: Demand, coflows: Ints, left: Floats) -> Loads:
     flows, own = demand.flows, spans(demand.flows.start, coflows)
     alive, width = left[own] > 0, flows.start[coflows + 1] - flows.start[coflows]
     own, start = own[alive], offsets(alive)[offsets(width)]
-    remaining = Flows(start, flows.number[own], flows.src[own], flows.dst[own], left[own])
-    return port_loads(remaining, demand.links)[0]
+    return port_loads(flows._replace(duration=left).take(own, start), demand.links)[0]
 
 
 @inline
-def route(links: Links, src: int, dst: int, path: Ints) -> int:
-    """Put into `path` the links from an input to an output. Returns how many they are."""
-    path[0], path[1] = src, dst
-    if links.racks == 0 or links.uplink[src] + links.racks == links.uplink[dst]:
-        return 2
-    path[2], path[3] = links.uplink[src], links.uplink[dst]
-    return 4
+def path_length(flows: Flows, f: int) -> int:
+    """How many links flow `f` crosses."""
+    hops = flows.path.shape[1]
+    while flows.path[f, hops - 1] < 0:
+        hops -= 1
+    return hops  # type: ignore[no-any-return]
 
 
 def merge_loads(loads: Loads, group_of: Ints, groups: int, ports: int) -> Loads:
@@ -137,16 +139,16 @@ def merge_loads(loads: Loads, group_of: Ints, groups: int, ports: int) -> Loads:
 def _add_loads(
     flows: Flows, links: Links, fastest: float, loads: Loads, longest: Floats, entry: Ints
 ) -> None:
-    used, path = 0, entry[-4:]
+    used, path = 0, flows.path
     for k in range(len(flows.start) - 1):
         for f in range(flows.start[k], flows.start[k + 1]):
-            hops, tightest = route(links, flows.src[f], flows.dst[f], path), np.inf
+            hops, tightest = path_length(flows, f), np.inf
             for hop in range(hops):
-                tightest = min(tightest, links.capacity[path[hop]])
+                tightest = min(tightest, links.capacity[path[f, hop]])
             least = flows.duration[f] / (tightest * fastest)
             longest[k] = max(longest[k], least)
             for hop in range(hops):
-                port = path[hop]
+                port = path[f, hop]
                 if entry[port] < loads.start[k]:
                     entry[port] = used
                     loads.port[used] = port
@@ -161,22 +163,24 @@ def _add_loads(
 def _raise_for_whole_flows(demand: Demand, top_speeds: Floats) -> None:
     """Raise `demand.own` by how flows pack. `top_speeds[j]` is that of the j + 1 fastest cores."""
     flows, loads, own, cores = demand.flows, demand.loads, demand.own, len(top_speeds)
-    cursor, path = np.zeros(demand.ports, np.int64), np.zeros(4, np.int64)
+    cursor, path = np.zeros(demand.ports, np.int64), flows.path
     for k in range(len(own)):
         low, high = flows.start[k], flows.start[k + 1]
         if high - low < 2:
             continue
-        by_port, used = np.empty(4 * (high - low)), 0
+        by_port, used = np.empty(path.shape[1] * (high - low)), 0
         order = np.zeros(2 * (high - low), np.int64)
         for f in range(low, high):
-            for hop in range(route(demand.links, flows.src[f], flows.dst[f], path)):
-                cursor[path[hop]] += 1
+            for hop in range(path_length(flows, f)):
+                cursor[path[f, hop]] += 1
         for e in range(loads.start[k], loads.start[k + 1]):
             cursor[loads.port[e]], used = used, used + cursor[loads.port[e]]
         for f in range(low, high):
-            for hop in range(route(demand.links, flows.src[f], flows.dst[f], path)):
-                by_port[cursor[path[hop]]] = flows.duration[f] / demand.links.capacity[path[hop]]
-                cursor[path[hop]] += 1
+            for hop in range(path_length(flows, f)):
+                by_port[cursor[path[f, hop]]] = (
+                    flows.duration[f] / demand.links.capacity[path[f, hop]]
+                )
+                cursor[path[f, hop]] += 1
         first = 0
         for e in range(loads.start[k], loads.start[k + 1]):
             stop, cursor[loads.port[e]] = cursor[loads.port[e]], 0
@@ -239,7 +243,7 @@ def pass_deadlines_back(graph: Graph, own: Floats, due: Floats) -> None:
 def longest_first(demand: Demand) -> Demand:
     """The same demand, with each coflow's flows from the longest to the shortest."""
     flows = demand.flows
-    order = np.arange(len(flows.src))
+    order = np.arange(len(flows.duration))
     for k in np.flatnonzero(np.diff(flows.start) > 1):
         low, high = flows.start[k], flows.start[k + 1]
         order[low:high] = low + np.argsort(-flows.duration[low:high], kind="stable")
@@ -248,6 +252,4 @@ def longest_first(demand: Demand) -> Demand:
 
 def reordered(demand: Demand, order: Ints) -> Demand:
     """The same demand with its flows in this order, which keeps each in its coflow's place."""
-    flows = demand.flows
-    number, src, dst = flows.number[order], flows.src[order], flows.dst[order]
-    return demand._replace(flows=Flows(flows.start, number, src, dst, flows.duration[order]))
+    return demand._replace(flows=demand.flows.take(order, demand.flows.start))

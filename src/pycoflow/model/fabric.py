@@ -1,4 +1,4 @@
-"""The network: its cores, its hosts' rates and its racks; and its links for one instance."""
+"""The network: its cores, its hosts' rates and its racks."""
 
 from __future__ import annotations
 
@@ -129,47 +129,6 @@ def _factor(value: Any, what: str) -> float:
     return number
 
 
-class Links(NamedTuple):
-    """The links of one core: hosts' inputs and outputs, then uplinks out of and into racks.
-
-    An uplink is a port of its rack, and is called one wherever that makes no difference.
-    """
-
-    speed: Floats
-    """Of each core."""
-    capacity: Floats
-    """Of each link on a core of speed 1, as a multiple of the instance's rate."""
-    side: Ints
-    """0 for a link on the sender's side, and 1 for one on the receiver's."""
-    uplink: Ints
-    """The uplink behind each input and output. Empty where no uplink can be a bottleneck."""
-    racks: int
-
-    @property
-    def even(self) -> bool:
-        """Whether all links of a core are alike, so that a flow takes all of its two or nothing."""
-        return not self.racks and bool((self.capacity == 1).all())
-
-    @property
-    def ideal(self) -> bool:
-        """Whether this is the paper's fabric."""
-        return self.even and bool((self.speed == 1).all())
-
-    def lane_capacity(self) -> Floats:
-        """Of each link of each core, core by core."""
-        return np.outer(self.speed, self.capacity).ravel()
-
-    def of_flows(self, instance: Instance) -> list[Ints]:
-        """Each flow's input and output and, with racks, its two uplinks or -1."""
-        src = instance.flow_src.astype(np.int64)
-        dst = instance.flow_dst + np.int64(instance.num_ports)
-        if not self.racks:
-            return [src, dst]
-        up, down = self.uplink[src], self.uplink[dst]
-        inside = up + self.racks == down
-        return [src, dst, np.where(inside, -1, up), np.where(inside, -1, down)]
-
-
 class Hosts(NamedTuple):
     """A fabric's hosts and racks, matched to the ports of one instance."""
 
@@ -214,22 +173,6 @@ def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
         elif which not in racks.values():
             raise InputError(f"{_PLACE}: there is no rack {quote(which)}.{suggest(which, names)}")
     return Hosts(capacity, rack, tuple(names), uplink)
-
-
-def links_of(fabric: Fabric, hosts: Hosts) -> tuple[Links, tuple[str, ...]]:
-    """The links, and the names of the racks that have uplinks among them."""
-    capacity, rack, names, uplink = hosts
-    count = len(capacity)
-    if len(names) < 2 or (uplink >= sum_by(rack, capacity, len(names))).all():
-        rack, names, uplink = rack[:0], (), uplink[:0]
-    racks = len(names)
-    return Links(
-        np.array(fabric.core_speeds),
-        np.concatenate([capacity, capacity, uplink, uplink]),
-        np.repeat([0, 1, 0, 1], [count, count, racks, racks]),
-        np.concatenate([rack, rack + racks]) + 2 * count,
-        racks,
-    ), names
 
 
 def _share(rate: Rate | None, instance: Instance, owner: str) -> float:

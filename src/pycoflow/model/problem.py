@@ -10,9 +10,10 @@ import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
 from pycoflow.model.arrays import Floats, Ints, max_by
-from pycoflow.model.fabric import Fabric, Links, hosts_of, identical_cores, links_of
+from pycoflow.model.fabric import Fabric, identical_cores
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
+from pycoflow.model.topology import Links, Topology
 
 MODES = ("divisible", "indivisible")
 OBJECTIVES = ("completion", "job-completion", "makespan", "late")
@@ -35,9 +36,7 @@ class Problem:
     objective: str = "completion"
     fabric: Fabric = field(default=_ONE_CORE)
     """If this is given, it decides `cores`."""
-    links: Links = field(init=False)
-    rack_names: tuple[str, ...] = field(init=False)
-    racks_in_use: int = field(init=False)
+    topology: Topology = field(init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
@@ -50,11 +49,11 @@ class Problem:
         check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
         check_choice("mode", self.mode, MODES)
         check_choice("objective", self.objective, OBJECTIVES)
-        hosts = hosts_of(fabric, self.instance)
-        links, rack_names = links_of(fabric, hosts)
-        object.__setattr__(self, "racks_in_use", len(hosts.rack_names))
-        object.__setattr__(self, "links", links)
-        object.__setattr__(self, "rack_names", rack_names)
+        object.__setattr__(self, "topology", Topology(fabric, self.instance))
+
+    @property
+    def links(self) -> Links:
+        return self.topology.links
 
     def describe(self) -> dict[str, Any]:
         """The fabric, as JSON has it."""
@@ -64,14 +63,6 @@ class Problem:
             "racks": self.fabric.count_racks(self.instance.num_ports),
             "oversubscription": self.fabric.oversubscription,
         }
-
-    def link_name(self, link: int) -> tuple[str, str]:
-        """The host or the rack that a link belongs to, and which way it goes."""
-        hosts = self.instance.port_names
-        if link < 2 * len(hosts):
-            return hosts[link % len(hosts)], ("sending", "receiving")[link // len(hosts)]
-        side, rack = divmod(link - 2 * len(hosts), len(self.rack_names))
-        return self.rack_names[rack], ("uplink out", "uplink in")[side]
 
     @property
     def size(self) -> int:

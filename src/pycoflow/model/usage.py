@@ -17,9 +17,8 @@ def link_times(problem: Problem) -> Floats:
     """The time that each link needs, with all cores at work."""
     instance, links = problem.instance, problem.links
     ports = len(links.capacity)
-    sizes = sum(
-        sum_by(link + 1, instance.flow_size, ports + 1)[1:] for link in links.of_flows(instance)
-    )
+    hops = problem.topology.paths().T
+    sizes = sum(sum_by(link + 1, instance.flow_size, ports + 1)[1:] for link in hops)
     times: Floats = sizes / (instance.rate * links.capacity * links.speed.sum())
     return times
 
@@ -35,7 +34,7 @@ class Usage:
         self.end = 0.0
         row = np.full(len(load) + 1, -1, np.int8)
         row[self.ports] = np.arange(len(self.ports))
-        self._rows = np.stack([row[link] for link in problem.links.of_flows(problem.instance)], 1)
+        self._rows = row[problem.topology.paths()]
         self._sent = np.zeros((len(self.ports) + problem.cores, _BINS))
 
     def add(self, part: Schedule) -> None:

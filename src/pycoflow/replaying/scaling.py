@@ -87,7 +87,8 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
     columns = (instance.flow_coflow, instance.flow_src, instance.flow_dst, core, size)
     flows = [Flow(*map(int, row)) for row in np.stack(columns, axis=1)[instance.flow_size > 0]]
     looped = {flow.src for flow in flows if flow.src == flow.dst}
-    racks = (links.uplink[:count] - 2 * count).tolist() or [None] * count
+    uplinks = problem.topology.uplinks
+    racks = problem.topology.hosts.rack.tolist() if len(uplinks) else [None] * count
     rates, classes = (links.capacity * scale.rate).tolist(), predicted.classes or 1
     rank = (
         ranks(np.argsort(predicted.completion))
@@ -101,7 +102,7 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
     return Script(
         links.speed.tolist(),
         [Host(rates[host], racks[host], host in looped) for host in range(count)],
-        rates[2 * count : 2 * count + links.racks],
+        (uplinks * scale.rate).tolist(),
         [
             Coflow(release[k], delay[k], instance.predecessors(k).tolist(), int(rank[k]))
             for k in range(len(rank))

@@ -68,7 +68,7 @@ def explain(result: Answer, count: int) -> Explanation:
 
 def port_name(result: Answer, port: int) -> tuple[str, str]:
     """The host or the rack of a link, and its direction."""
-    return result.workings.problem.link_name(int(port))
+    return result.workings.problem.topology.link_name(int(port))
 
 
 def unmarked(result: Answer, coflows: Ints) -> Ints:
@@ -120,7 +120,9 @@ def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
     rows = np.flatnonzero(rival & ~own)
     flows, sent = schedule.flow[rows], []
     links = result.workings.problem.links
-    paths = [hop for hop in links.of_flows(instance) if hop[schedule.flow[last]] >= 0]
+    paths = [
+        hop for hop in result.workings.problem.topology.paths().T if hop[schedule.flow[last]] >= 0
+    ]
     for hop in paths:
         link = hop[schedule.flow[last]]
         met = rows[hop[flows] == link]

@@ -78,7 +78,7 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
             others = np.flatnonzero((loads.port[entries] == port) & (rival != k) & (sent > 0))
             names = _names(result, rival[others[np.argsort(-sent[others], kind="stable")]])
             cause = "crowded out" if names else "its own flows are too slow"
-            found.append(Late(name, over, cause, *problem.link_name(port), names or None))
+            found.append(Late(name, over, cause, *problem.topology.link_name(port), names or None))
     return found
 
 

@@ -72,7 +72,9 @@ def baseline_run(
     Beside a search on a large instance, the baseline starts at once on a thread of its own.
     """
     optional = baseline is not None and baseline.most_segments is not None
-    large = _FEW_FLOWS < len(demand.flows.src) <= _MANY_FLOWS and len(demand.own) <= _MOST_COFLOWS
+    large = (
+        _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS and len(demand.own) <= _MOST_COFLOWS
+    )
     beside_search = baseline is not None and large and main.kind is Kind.SEARCH
     limit = None
     if optional and clock.limit is not None:

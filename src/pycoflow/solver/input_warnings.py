@@ -23,7 +23,9 @@ def warn_about(problems: Sequence[Problem]) -> None:
         if warn_if_bare(rate, instance.size_unit, f"at {quote(host)}, the rate"):
             break
     _warn_of_similar_racks(fabric)
-    if any(p.fabric.oversubscription != 1 and p.racks_in_use == 1 for p in problems):
+    if any(
+        p.fabric.oversubscription != 1 and len(p.topology.hosts.rack_names) == 1 for p in problems
+    ):
         warn(
             "all hosts with traffic are in one rack, so oversubscription changes nothing. "
             "Check the racks, or use a smaller --rack-size."

@@ -106,7 +106,9 @@ def run(
     """Solve from a proof that is already known, or else from a new one."""
     check_applies(problem, options)
     with clock.catching_interrupt(), sized(problem.size):
-        clock.reserved = _CHECK_A_FLOW * len(demand.flows.src) + _CHECK_A_COFLOW * len(demand.own)
+        clock.reserved = _CHECK_A_FLOW * len(demand.flows.duration) + _CHECK_A_COFLOW * len(
+            demand.own
+        )
         if proof is None and _can_bound_meanwhile(problem, options):
             outcome, proof = _simulated_and_bound(problem, demand, options, clock)
         else:

@@ -14,7 +14,7 @@ import numpy as np
 from pycoflow.bounds.linear.relaxation import strong_relaxation
 from pycoflow.highs import Solver
 from pycoflow.model.arrays import Flags, Floats, Ints, owners
-from pycoflow.model.demand import Demand, route
+from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 
@@ -50,11 +50,8 @@ class Programs:
     def __init__(self, problem: Problem, demand: Demand, releases: Floats) -> None:
         self._problem, self._demand = problem, demand
         flows, links, graph = demand.flows, demand.links, demand.graph
-        self.owner, path = owners(flows.start), np.zeros(4, np.int64)
-        paths = [
-            path[: route(links, *ends, path)].tolist()
-            for ends in zip(flows.src, flows.dst, strict=True)
-        ]
+        self.owner = owners(flows.start)
+        paths = [path[path >= 0].tolist() for path in flows.path]
         self._paths, self._tightest = paths, [links.capacity[hops].min() for hops in paths]
         slowest = float((flows.duration / self._tightest).sum() / links.speed.min())
         # Some optimal schedule ends by then: a link is full whenever a flow is ready.

@@ -53,7 +53,7 @@ class Exact(Prover):
         self._spent = 0.0
 
     def least_effort(self) -> float:
-        flows, problem = len(self.demand.flows.src), self.problem
+        flows, problem = len(self.demand.flows.duration), self.problem
         small = len(self.demand.own) <= _MOST_COFLOWS and 0 < flows * problem.cores <= _MOST_CHOICES
         return (
             _PER_PROGRAM * len(self.demand.own) ** 2
@@ -95,7 +95,7 @@ class Exact(Prover):
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
         self._value, until = min(self._value, self.problem.value(done)), self._spent + seconds
         if not self._spent:
-            anywhere = np.ones((len(self.demand.flows.src), self.problem.cores), bool)
+            anywhere = np.ones((len(self.demand.flows.duration), self.problem.cores), bool)
             self._open.append(self._node(Branch((), (), anywhere), 0.0, clock))
         while self._open and self._spent < until and not clock.expired():
             self._dive(heapq.heappop(self._open), clock)

@@ -10,7 +10,7 @@ from pycoflow.engine.offline.free_time import Timeline, drain_time, free_time
 from pycoflow.jit import helper, hot
 from pycoflow.jit.sorting import sorted_by
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, route
+from pycoflow.model.demand import Demand, path_length
 
 STYLES = (0.0, 0.05, 0.15, 1e-6, 0.01, 0.4, 1e9)
 """How far the lanes of one class may differ, relative to the heaviest; by style.
@@ -55,7 +55,7 @@ def scratch_for(demand: Demand, cores: int) -> Scratch:
         seat,
         touched,
         np.zeros(demand.ports),
-        np.zeros(8, np.int64),
+        np.zeros(2 * demand.flows.path.shape[1], np.int64),
     )
 
 
@@ -70,7 +70,7 @@ def spread(
     flows, loads, links, ports = demand.flows, demand.loads, demand.links, demand.ports
     slack, path, cores, until = (
         scratch.amount,
-        scratch.path,
+        flows.path,
         len(links.speed),
         ready + demand.longest[k],
     )
@@ -93,20 +93,22 @@ def spread(
         for core in range(cores):
             tightest, rest = np.inf, 0.0
             for f in range(low, high):
-                one = other = np.inf
-                for hop in range(route(links, flows.src[f], flows.dst[f], path)):
-                    lane = core * ports + path[hop]  # The hops go from side to side.
-                    one, other = (
-                        min(other, slack[lane] - flows.duration[f] / line.capacity[lane]),
-                        one,
-                    )
-                tightest, rest = min(tightest, one, other), rest + max(one, other)
+                sending = receiving = np.inf
+                for hop in range(path_length(flows, f)):
+                    lane = core * ports + path[f, hop]
+                    spare = slack[lane] - flows.duration[f] / line.capacity[lane]
+                    if links.side[path[f, hop]]:
+                        receiving = min(receiving, spare)
+                    else:
+                        sending = min(sending, spare)
+                tightest = min(tightest, sending, receiving)
+                rest += max(sending, receiving)
             if tightest + _OTHER_SIDE * rest / (high - low) > most:
                 best, most = core, tightest + _OTHER_SIDE * rest / (high - low)
         for f in range(low, high):
             scratch.core[f - flows.start[k]] = best
-            for hop in range(route(links, flows.src[f], flows.dst[f], path)):
-                lane = best * ports + path[hop]
+            for hop in range(path_length(flows, f)):
+                lane = best * ports + path[f, hop]
                 slack[lane] -= flows.duration[f] / line.capacity[lane]
         low = high
     for e in range(loads.start[k], loads.start[k + 1]):
@@ -123,7 +125,7 @@ def arrange(
     Lanes about as urgent as each other form a class, whose flows go diagonal by diagonal. Each
     diagonal is a matching, where row after row would finish an all-to-all up to twice as late.
     """
-    flows, links, ports, path = demand.flows, demand.links, demand.ports, scratch.path
+    flows, links, ports, path = demand.flows, demand.links, demand.ports, demand.flows.path
     first, count = flows.start[k], flows.start[k + 1] - flows.start[k]
     if style >= len(STYLES):
         _shuffle(scratch.sequence[:count], style)
@@ -131,8 +133,8 @@ def arrange(
         return
     load, lanes = scratch.amount, 0
     for f in range(count):
-        for hop in range(route(links, flows.src[first + f], flows.dst[first + f], path)):
-            lane = scratch.core[f] * ports + path[hop]
+        for hop in range(path_length(flows, first + f)):
+            lane = scratch.core[f] * ports + path[first + f, hop]
             if load[lane] == 0:
                 scratch.touched[lanes] = lane
                 lanes += 1
@@ -157,14 +159,16 @@ def arrange(
             urgency, leader = urgency + 1, spare[t]
         core, side = touched[t] // ports, links.side[touched[t] % ports]
         scratch.rank[touched[t]], scratch.seat[touched[t]] = urgency, seats[core, side]
-        seats[core, side] += touched[t] % ports < ports - 2 * links.racks
+        seats[core, side] += touched[t] % ports < links.first_inner
     for f in range(count):
         core = scratch.core[f]
-        a, b = core * ports + flows.src[first + f], core * ports + flows.dst[first + f]
+        a, b = core * ports + path[first + f, 0], core * ports + path[first + f, 1]
         turn = scratch.seat[a] - scratch.seat[b]
         scratch.major[f] = lanes
-        for hop in range(route(links, flows.src[first + f], flows.dst[first + f], path)):
-            scratch.major[f] = min(scratch.major[f], scratch.rank[core * ports + path[hop]])
+        for hop in range(path_length(flows, first + f)):
+            scratch.major[f] = min(
+                scratch.major[f], scratch.rank[core * ports + path[first + f, hop]]
+            )
         scratch.minor[f] = turn if turn >= 0 else turn + max(seats[core, 0], seats[core, 1])
     _sort(scratch.sequence[:count], scratch.minor, scratch.touched[: lanes + 1], scratch.spare)
     _sort(scratch.spare[:count], scratch.major, scratch.touched[: lanes + 1], scratch.sequence)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pycoflow.jit import hot, inline
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.fabric import Links
+from pycoflow.model.topology import Links
 
 # Columns of `Timeline.blocks`: a block's gaps lie in the slots from its first up to END.
 END, NEXT, PREVIOUS = range(3)
@@ -61,11 +61,11 @@ class Segments(NamedTuple):
     """Left empty where links are even, since it is then the core's speed."""
 
 
-def idle_timeline(links: Links, flows: int, segments: int) -> Timeline:
-    """With room for about so many flows and segments."""
+def idle_timeline(links: Links, hops: int, segments: int) -> Timeline:
+    """With room for paths of this many `hops` in all, and for about this many segments."""
     capacity = links.lane_capacity()
-    lanes, pairs = len(capacity), min(len(capacity) * len(links.capacity) // 2, 4 * flows)
-    count = 2 + min(lanes, 4 * flows) + segments * (1 if links.even else 3) // int(_SLOTS)
+    lanes, pairs = len(capacity), min(len(capacity) * len(links.capacity) // 2, hops)
+    count = 2 + min(lanes, hops) + segments * (1 if links.even else 3) // int(_SLOTS)
     taken = np.zeros(0 if links.even else count * int(_SLOTS))
     opens, closes = np.empty((2, count * int(_SLOTS)))
     blocks, last = np.empty((count, 3), np.int64), np.empty(count)

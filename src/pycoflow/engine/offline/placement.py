@@ -16,7 +16,7 @@ from pycoflow.engine.offline.adaptive import Scratch, arrange, scratch_for, spre
 from pycoflow.engine.offline.free_time import SEGMENTS, Segments, Timeline, idle_timeline
 from pycoflow.jit import specialised
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, route
+from pycoflow.model.demand import Demand, path_length
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Clock
 
@@ -69,7 +69,7 @@ def place(demand: Demand, plan: Plan, threads: int = 1, clock: Clock | None = No
     """The list schedule of a plan. Cores get threads where nothing ties them together."""
     cores, clock = len(demand.links.speed), clock or Clock()
     apart = not len(demand.graph.pred) and (plan.coflow_core != SPREAD).all()
-    threads = min(threads, cores) if apart and len(demand.flows.src) > 50_000 else 1
+    threads = min(threads, cores) if apart and len(demand.flows.duration) > 50_000 else 1
     if threads == 1:
         return _place_part(demand, plan, clock, 0, 1)
     with ThreadPoolExecutor(threads) as pool:
@@ -83,14 +83,17 @@ def place(demand: Demand, plan: Plan, threads: int = 1, clock: Clock | None = No
 
 
 def _place_part(demand: Demand, plan: Plan, clock: Clock, part: int, parts: int) -> Placement:
-    flows, links = len(demand.flows.src), demand.links
+    flows, links = len(demand.flows.duration), demand.links
     orders = [plan.order]
     if flows > _FLOWS_AT_ONCE:
         batch = np.cumsum(np.diff(demand.flows.start)[plan.order]) // _FLOWS_AT_ONCE
         orders = np.split(plan.order, np.flatnonzero(np.diff(batch)) + 1)
     room, fill = 6 * flows // parts + 64, _place_evenly if links.even else _place_unevenly
     while True:  # Memory that is never touched costs nothing, so overflow is rare.
-        line, times = idle_timeline(links, flows, room), np.zeros((2, len(plan.order)))
+        line, times = (
+            idle_timeline(links, flows * max(demand.flows.path.shape[1], 4), room),
+            np.zeros((2, len(plan.order))),
+        )
         (flow, core), (start, end) = np.empty((2, room), np.int32), np.empty((2, room))
         out = Segments(flow, core, start, end, np.empty(0 if links.even else room))
         scratch = scratch_for(demand, len(links.speed))
@@ -143,9 +146,9 @@ def _place(
             if parts > 1 and on % parts != part:
                 continue
             used, path = line.used[SEGMENTS], scratch.path
-            hops = route(demand.links, flows.src[f], flows.dst[f], path)
+            hops = path_length(flows, f)
             for hop in range(hops):
-                path[hop] += on * demand.ports
+                path[hop] = on * demand.ports + flows.path[f, hop]
             end = _send(line, out, path[: 2 * hops], ready, flows.duration[f])
             if end < 0:
                 return False

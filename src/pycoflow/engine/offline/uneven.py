@@ -25,32 +25,32 @@ def _slot(line: Timeline, a: int, b: int) -> int:
 
 
 @inline
-def _known(line: Timeline, a: int, b: int, time: float) -> tuple[float, float]:
-    """A span that holds this time, or ends at it, in which no flow can cross both lanes."""
+def _known(line: Timeline, a: int, b: int, others: float, time: float) -> tuple[float, float]:
+    """A span that holds this time, or ends at it, in which some lane of a path is always full.
+
+    `others` identifies the path's lanes besides `a` and `b`.
+    """
     row = line.exhausted[_slot(line, a, b)]
-    pair, since, until = row[0], row[1], row[2]
-    return (
-        (since, until)
-        if pair == a * len(line.lanes) + b and since <= time <= until
-        else (time, time)
-    )
+    if row[0] == a * len(line.lanes) + b and row[3] == others and row[1] <= time <= row[2]:
+        return row[1], row[2]
+    return time, time
 
 
 @inline
-def _note(line: Timeline, a: int, b: int, since: float, until: float) -> None:
+def _note(line: Timeline, a: int, b: int, others: float, since: float, until: float) -> None:
     row = line.exhausted[_slot(line, a, b)]
-    row[0], row[1], row[2] = a * len(line.lanes) + b, since, until
+    row[0], row[1], row[2], row[3] = a * len(line.lanes) + b, since, until, others
 
 
 @hot
 def _first_together(line: Timeline, up: int, down: int, ready: float) -> float:
-    """When two uplinks first both have room. All the flows between two racks ask this."""
-    since, time = _known(line, up, down, ready)
+    """When two inner links first both have room. Many flows share them, and so the answer."""
+    since, time = _known(line, up, down, 0.0, ready)
     a, b = seek(line, up, time), seek(line, down, time)
     while max(line.opens[a], line.opens[b]) > time:
         time = max(line.opens[a], line.opens[b])
         a, b = advance(line, a, time), advance(line, b, time)
-    _note(line, up, down, since, time)
+    _note(line, up, down, 0.0, since, time)
     return time
 
 
@@ -58,8 +58,11 @@ def _first_together(line: Timeline, up: int, down: int, ready: float) -> float:
 def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -> float:
     """As `free_time.send`, over all the lanes of the path, whose second half is scratch."""
     hops = len(path) // 2
-    since, time = _known(line, path[0], path[1], ready)
-    if hops > 2:
+    others = 0.0
+    for hop in range(2, hops):
+        others = others * len(line.lanes) + path[hop]
+    since, time = _known(line, path[0], path[1], others, ready)
+    if hops > 3:
         time = max(time, _first_together(line, path[2], path[3], ready))
     for hop in range(hops):
         path[hops + hop] = seek(line, path[hop], time)
@@ -93,6 +96,6 @@ def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -
             break
     for hop in range(hops):
         line.lanes[path[hop]] = block_of(advance(line, np.uint64(path[hops + hop]), time))
-    _note(line, path[0], path[1], since, time)
+    _note(line, path[0], path[1], others, since, time)
     line.used[SEGMENTS] = used
     return time

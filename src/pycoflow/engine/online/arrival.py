@@ -7,7 +7,7 @@ import numpy as np
 from pycoflow.engine.online.simulator import Traffic
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Ints
-from pycoflow.model.demand import Demand, route
+from pycoflow.model.demand import Demand, path_length
 
 
 @kernel
@@ -18,7 +18,7 @@ def least_backlog(demand: Demand, traffic: Traffic, coflows: Ints, splits: bool)
     """
     flows, loads, links = demand.flows, demand.loads, demand.links
     backlog, capacity, ports = traffic.backlog, traffic.capacity, traffic.ports
-    path, fullest = np.zeros(4, np.int64), np.zeros(2)
+    path, fullest = flows.path, np.zeros(2)
     for k in coflows:
         best, least = 0, np.inf
         for base in range(0, 0 if splits else len(backlog), ports):
@@ -31,15 +31,16 @@ def least_backlog(demand: Demand, traffic: Traffic, coflows: Ints, splits: bool)
             if fullest[0] + fullest[1] < least * (1 - 1e-9):
                 best, least = base, fullest[0] + fullest[1]
         for f in range(flows.start[k], flows.start[k + 1]):
-            hops, least = route(links, flows.src[f], flows.dst[f], path), np.inf
+            hops, least = path_length(flows, f), np.inf
             for base in range(0, len(backlog) if splits else 0, ports):
                 fullest[0] = fullest[1] = 0.0
                 for hop in range(hops):
-                    lane = base + path[hop]
+                    lane = base + path[f, hop]
                     time = (backlog[lane] + flows.duration[f]) / capacity[lane]
-                    fullest[hop & 1] = max(fullest[hop & 1], time)
+                    side = links.side[path[f, hop]]
+                    fullest[side] = max(fullest[side], time)
                 if fullest[0] + fullest[1] < least * (1 - 1e-9):
                     best, least = base, fullest[0] + fullest[1]
-            traffic.lanes[f, 0], traffic.lanes[f, 1] = best + path[0], best + path[1]
+            traffic.lanes[f, 0], traffic.lanes[f, 1] = best + path[f, 0], best + path[f, 1]
             for hop in range(hops):
-                backlog[best + path[hop]] += flows.duration[f]
+                backlog[best + path[f, hop]] += flows.duration[f]

@@ -23,9 +23,8 @@ class Active(NamedTuple):
     flow: Ids
     src: Lanes
     dst: Lanes
-    up: Lanes
-    down: Lanes
-    """With `up`, a flow's uplinks: inside a rack, a last lane of no limit. Empty with no racks."""
+    inner: Lanes
+    """A row for each flow, with the rest of its path. A last lane of no limit fills up the row."""
     left: Floats
     rate: Floats
     start: Ints
@@ -47,15 +46,15 @@ class Room(NamedTuple):
     stop: Ints
     heap: Ints
     members: Lanes
-    """With `start`, `stop` and `heap`, scratch for `fill_fairly`; four cells for each flow."""
+    """With `start`, `stop` and `heap`, scratch for `fill_fairly`; a cell for each hop."""
 
 
 @inline
 def least(active: Active, values: Floats, f: int) -> float:
     """The least of the values on a flow's lanes."""
     value = min(values[active.src[f]], values[active.dst[f]])
-    if len(active.up):
-        value = min(value, values[active.up[f]], values[active.down[f]])
+    for hop in range(active.inner.shape[1]):
+        value = min(value, values[active.inner[f, hop]])
     return value  # type: ignore[no-any-return]
 
 
@@ -64,9 +63,8 @@ def give(active: Active, room: Room, f: int, rate: float) -> None:
     active.rate[f] += rate
     room.free[active.src[f]] -= rate
     room.free[active.dst[f]] -= rate
-    if len(active.up):
-        room.free[active.up[f]] -= rate
-        room.free[active.down[f]] -= rate
+    for hop in range(active.inner.shape[1]):
+        room.free[active.inner[f, hop]] -= rate
 
 
 @inline
@@ -88,9 +86,8 @@ def gather(active: Active, room: Room, low: int, high: int, lanes: int, floor: f
             continue
         lanes = _count(room, lanes, active.src[f], active.left[f])
         lanes = _count(room, lanes, active.dst[f], active.left[f])
-        if len(active.up):
-            lanes = _count(room, lanes, active.up[f], active.left[f])
-            lanes = _count(room, lanes, active.down[f], active.left[f])
+        for hop in range(active.inner.shape[1]):
+            lanes = _count(room, lanes, active.inner[f, hop], active.left[f])
     return lanes
 
 
@@ -175,9 +172,8 @@ def fill_fairly(active: Active, room: Room, coflows: Ints) -> None:
             if least(active, free, f) >= FULL:
                 _enlist(room, active.src[f], f)
                 _enlist(room, active.dst[f], f)
-                if len(active.up):
-                    _enlist(room, active.up[f], f)
-                    _enlist(room, active.down[f], f)
+                for hop in range(active.inner.shape[1]):
+                    _enlist(room, active.inner[f, hop], f)
     waiting = lanes
     while waiting:
         lane = pop(room.heap, waiting, share)
@@ -195,9 +191,8 @@ def fill_fairly(active: Active, room: Room, coflows: Ints) -> None:
                 give(active, room, g, share[lane])
                 users[active.src[g]] -= 1
                 users[active.dst[g]] -= 1
-                if len(active.up):
-                    users[active.up[g]] -= 1
-                    users[active.down[g]] -= 1
+                for hop in range(active.inner.shape[1]):
+                    users[active.inner[g, hop]] -= 1
     clear(room, lanes)
 
 

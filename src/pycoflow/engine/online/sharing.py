@@ -25,7 +25,6 @@ from pycoflow.jit import helper, hot, kernel, specialised
 from pycoflow.jit.sorting import select
 from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Flows
-from pycoflow.model.fabric import Links
 
 _BATCH = 1 << 16
 """Segments are handed over about so many at a time."""
@@ -100,15 +99,16 @@ class Sharing:
         interval = -1.0 if setup.interval is None else float(setup.interval)
         self.rule = Rule(numbers, limits, patient, interval, max(_WORK / max(flows, 1), 100.0))
         (src, dst), (left, rate) = np.empty((2, flows), np.uint32), np.empty((2, flows))
-        up, down = np.empty((2, flows if setup.demand.links.racks else 0), np.uint32)
+        hops = setup.demand.flows.path.shape[1]
+        inner = np.empty((flows, hops - 2), np.uint32)
         start, coflow = np.zeros((2, coflows + 1), np.int64)
         flow, sent = np.empty(flows, np.int32), np.empty(coflows)
         capacity = np.append(traffic.capacity, np.inf)
         users, touched, first, stop, heap = np.zeros((5, len(capacity) + 1), np.int64)
-        load, members = np.zeros(len(capacity)), np.empty(4 * flows, np.uint32)
+        load, members = np.zeros(len(capacity)), np.empty(hops * flows, np.uint32)
         self._spare = empty_batch(flows + _BATCH)
         self.state = State(
-            Active(flow, src, dst, up, down, left, rate, start, coflow, sent),
+            Active(flow, src, dst, inner, left, rate, start, coflow, sent),
             Room(capacity, capacity.copy(), load, users, touched, first, stop, heap, members),
             traffic,
             empty_batch(flows + _BATCH),
@@ -121,7 +121,7 @@ class Sharing:
         if problem.cores > 1 and not self._by_core:
             _measure_backlog(self.state)
             least_backlog(demand, self.traffic, coflows, problem.splits)
-        _admit(self.state, demand.flows, demand.links, coflows, self._by_core)
+        _admit(self.state, demand.flows, coflows, self._by_core)
 
     def advance(self, now: float, until: float) -> float:
         now = self._step(self.state, self.rule, now, until)
@@ -145,28 +145,26 @@ def _measure_backlog(state: State) -> None:
     for f in range(active.start[state.coflows[0]]):
         backlog[active.src[f]] += active.left[f]
         backlog[active.dst[f]] += active.left[f]
-        if len(active.up) and active.up[f] < len(backlog):
-            backlog[active.up[f]] += active.left[f]
-            backlog[active.down[f]] += active.left[f]
+        for hop in range(active.inner.shape[1]):
+            if active.inner[f, hop] < len(backlog):
+                backlog[active.inner[f, hop]] += active.left[f]
 
 
 @kernel
-def _admit(state: State, flows: Flows, links: Links, coflows: Ints, by_core: bool) -> None:
+def _admit(state: State, flows: Flows, coflows: Ints, by_core: bool) -> None:
     active, lanes = state.active, state.traffic.lanes
     for k in coflows:
         slot = active.start[state.coflows[0]]
         for f in range(flows.start[k], flows.start[k + 1]):
             active.flow[slot], active.left[slot], active.rate[slot] = f, flows.duration[f], 0.0
             active.src[slot], active.dst[slot] = lanes[f, 0], lanes[f, 1]
-            if links.racks:
-                up, down = links.uplink[flows.src[f]], links.uplink[flows.dst[f]]
-                base = lanes[f, 0] - flows.src[f]
-                if up + links.racks == down:
-                    up = down = len(state.traffic.backlog) - base
-                active.up[slot], active.down[slot] = base + up, base + down
+            base = lanes[f, 0] - flows.path[f, 0]
+            for hop in range(active.inner.shape[1]):
+                link = flows.path[f, 2 + hop]
+                active.inner[slot, hop] = base + link if link >= 0 else len(state.traffic.backlog)
             slot += 1
             if f + 1 == flows.start[k + 1] or (
-                by_core and lanes[f + 1, 0] - flows.src[f + 1] != lanes[f, 0] - flows.src[f]
+                by_core and lanes[f + 1, 0] - flows.path[f + 1, 0] != base
             ):
                 c = state.coflows[0]
                 active.coflow[c], active.sent[c], active.start[c + 1] = k, 0.0, slot
@@ -253,9 +251,8 @@ def _send(state: State, now: float, end: float) -> None:
             left, rate, stop = active.left[f], active.rate[f], end
             if rate > 0:
                 free[src], free[dst] = capacity[src], capacity[dst]
-                if len(active.up):
-                    up, down = active.up[f], active.down[f]
-                    free[up], free[down] = capacity[up], capacity[down]
+                for hop in range(active.inner.shape[1]):
+                    free[active.inner[f, hop]] = capacity[active.inner[f, hop]]
                 amount = left if left <= rate * reach else rate * span
                 if amount == left:
                     stop = min(now + left / rate, end)
@@ -277,8 +274,8 @@ def _send(state: State, now: float, end: float) -> None:
             if left > 0:
                 active.flow[kept], active.src[kept], active.dst[kept] = flow, src, dst
                 active.left[kept], active.rate[kept] = left, 0.0
-                if len(active.up):
-                    active.up[kept], active.down[kept] = active.up[f], active.down[f]
+                for hop in range(active.inner.shape[1]):
+                    active.inner[kept, hop] = active.inner[f, hop]
                 kept += one
         low = high
         if np.int64(kept) > active.start[coflows]:

@@ -80,7 +80,7 @@ def idle_traffic(problem: Problem, demand: Demand) -> Traffic:
     return Traffic(
         flows.number,
         owners(flows.start).astype(np.int32),
-        np.stack([flows.src, flows.dst], axis=1),
+        flows.path[:, :2].copy(),
         np.zeros(problem.cores * demand.ports),
         demand.links.lane_capacity(),
         np.diff(flows.start),

@@ -19,10 +19,9 @@ def network(setup: Setup, policy: Policy) -> Network:
         count = active.start[state.coflows[0]]
         flow = demand.flows.number[active.flow[:count]].astype(np.int64)
         lanes = len(state.traffic.capacity)
-        uplinks = np.full((2, count), -1)
-        if demand.links.racks:
-            uplinks[:] = active.up[:count], active.down[:count]
-            uplinks[uplinks == lanes] = -1
+        uplinks = np.full((count, max(active.inner.shape[1], 2)), -1)
+        uplinks[:, : active.inner.shape[1]] = active.inner[:count]
+        uplinks[uplinks == lanes] = -1
         view = ActiveFlows(
             instance,
             now + instance.origin,
@@ -33,7 +32,7 @@ def network(setup: Setup, policy: Policy) -> Network:
             active.left[:count] * instance.rate,
             lanes,
             capacity,
-            uplinks.T,
+            uplinks,
         )
         shares = np.asarray(policy.allocate(view), np.float64)
         if shares.shape != (count,) or not ((shares >= -1e-9) & (shares <= most + 1e-9)).all():

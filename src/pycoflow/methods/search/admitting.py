@@ -19,7 +19,6 @@ from pycoflow.methods.search.bench import CHEAP, Found, Way
 from pycoflow.methods.search.effort import Effort
 from pycoflow.methods.search.rivals import rivals
 from pycoflow.model.arrays import Flags, Ids, Ints, offsets, owners, spans
-from pycoflow.model.demand import Flows
 
 _PLANNING, _TRADING = 1.0, 0.5
 """The default effort of those steps, in the rough seconds of `Effort`."""
@@ -122,7 +121,7 @@ class Admitting(Search):
         )
         late = late[np.argsort(width[late], kind="stable")]
         late = late[
-            np.cumsum(width[late]) * (_PIECES - 1) <= _MOST_PIECES * len(flows.src) + 10_000
+            np.cumsum(width[late]) * (_PIECES - 1) <= _MOST_PIECES * len(flows.duration) + 10_000
         ]
         if not len(late):
             return found
@@ -131,9 +130,7 @@ class Admitting(Search):
         rounds = owners(offsets(pieces))
         each = spans(flows.start, rounds)
         duration = flows.duration[each] / np.repeat(pieces[rounds], width[rounds])
-        finer = Flows(
-            offsets(width * pieces), flows.number[each], flows.src[each], flows.dst[each], duration
-        )
+        finer = flows.take(each, offsets(width * pieces))._replace(duration=duration)
         plan = found.plan._replace(
             coflow_core=np.full(len(width), GIVEN), flow_core=self._cores_of(found)[finer.number]
         )

@@ -174,7 +174,8 @@ class Search(Bench):
         """As many as are cheap. Returns the best of them."""
         pairs = [Way.pair(ordering, style) for ordering in (best, second) for style in _STYLES]
         current: list[Found] = []
-        dear = self.price >= MODEST and self.given.links.racks and not self.problem.splits
+        has_inner_links = self.given.flows.path.shape[1] > 2
+        dear = self.price >= MODEST and has_inner_links and not self.problem.splits
         if dear and not (thorough or self._flows_are_alike or self.is_over()):
             # Across uplinks, arranging the flows more than doubles the segments, for about 1%.
             return self.keep([self.place_as(Way(best, AS_GIVEN, looks_ahead=False))])

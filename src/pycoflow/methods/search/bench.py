@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Bench:
         self.bounds = Strengthening(problem, demand, proof, options.thread_count())
         self.best = Found(problem.value(placement.completion), plan, placement, demand)
         self.random = np.random.default_rng(options.seed)
-        self.price = _PER_SEGMENT * (placement.size() + len(demand.flows.src)) + _PER_CALL
+        self.price = _PER_SEGMENT * (placement.size() + len(demand.flows.duration)) + _PER_CALL
         self.price += _PER_LANE * problem.cores * demand.ports
         self.pool: ThreadPoolExecutor | None = None
         self._free_form: Schedule | None = None
@@ -160,16 +160,19 @@ class Bench:
         flows, plan = self.demand.flows, usual.plan
         better = in_rounds.placement.completion < usual.placement.completion
         own = better[owners(flows.start)]
-        mine, theirs = in_rounds.demand.flows._asdict(), flows._asdict()
-        mixed: dict[str, Any] = {
-            key: np.where(own, mine[key], theirs[key]) for key in Flows._fields[1:]
-        }
+        other = in_rounds.demand.flows
+        mixed = Flows(
+            flows.start,
+            np.where(own, other.number, flows.number),
+            np.where(own[:, None], other.path, flows.path),
+            np.where(own, other.duration, flows.duration),
+        )
         plan = plan._replace(
             coflow_core=np.where(better, in_rounds.plan.coflow_core, plan.coflow_core),
             style=np.where(better, AS_GIVEN, plan.style),
             colour=np.where(own, in_rounds.plan.colour, np.arange(len(own), dtype=np.int32)),
         )
-        return self.place(plan, self.demand._replace(flows=flows._replace(**mixed)))
+        return self.place(plan, self.demand._replace(flows=mixed))
 
     @cached_property
     def _coloured(self) -> tuple[Demand, Ids]:

@@ -28,7 +28,7 @@ def mostly_alike(demand: Demand) -> bool:
 
 def in_matchings(demand: Demand) -> tuple[Demand, Ids]:
     """The demand with each coflow's flows colour by colour, and their colours."""
-    flows, colour = demand.flows, np.zeros(len(demand.flows.src), np.int32)
+    flows, colour = demand.flows, np.zeros(len(demand.flows.duration), np.int32)
     _colour(flows, np.full(demand.ports, -1), colour)
     order = np.lexsort((colour, owners(flows.start)))
     return reordered(demand, order), colour[order]
@@ -41,14 +41,14 @@ def _colour(flows: Flows, seat: Ints, colour: Ids) -> None:
         ends, degree = np.zeros(2 * (high - low), np.int64), np.zeros(2 * (high - low), np.int64)
         ports = colours = 0
         for end in range(len(ends)):
-            port = flows.dst[low + end // 2] if end & 1 else flows.src[low + end // 2]
+            port = flows.path[low + end // 2, end & 1]
             if seat[port] < 0:
                 seat[port], ports = ports, ports + 1
             ends[end] = seat[port]
             degree[seat[port]] += 1
             colours = max(colours, degree[seat[port]])
         for f in range(low, high):
-            seat[flows.src[f]] = seat[flows.dst[f]] = -1
+            seat[flows.path[f, 0]] = seat[flows.path[f, 1]] = -1
             colour[f] = f - low
         if ports * colours > _MOST_CELLS:
             continue

@@ -37,7 +37,7 @@ class ClassSearch:
         """`done` and `order` are of the best schedule with no limit on classes."""
         problem, options, self._bound = self._problem, self._options, bound
         self._best = np.argsort(done, kind="stable")
-        few = len(self._demand.flows.src) <= _MANY_FLOWS
+        few = len(self._demand.flows.duration) <= _MANY_FLOWS
         if options.classes == 1 or len(done) < 2 or not (few or options.asks_for_more):
             return self._best
         effort = Effort(self._clock, _USUAL, 0.8)

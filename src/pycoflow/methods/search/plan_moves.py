@@ -46,7 +46,7 @@ class Changes:
         core, own = core[flows.number], np.arange(flows.start[k], flows.start[k + 1])
         moved = random.choice(own)
         target = (core[moved] + random.integers(1, cores)) % cores
-        meets = (flows.src[own] == flows.src[moved]) | (flows.dst[own] == flows.dst[moved])
+        meets = (flows.path[own, :2] == flows.path[moved, :2]).any(axis=1)
         partners = own[meets & (core[own] == target)]
         if len(partners) and random.random() < 0.5:
             core[random.choice(partners)] = core[moved]

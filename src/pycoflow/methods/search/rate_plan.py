@@ -42,7 +42,7 @@ class Planner:
         self._problem, self._demand, self.core = problem, demand, core
         instance, self._owner = problem.instance, owners(demand.flows.start)
         self._due = instance.deadline - instance.origin
-        self._paths = np.stack(problem.links.of_flows(instance), axis=1)[demand.flows.number]
+        self._paths = demand.flows.path.astype(np.int64)
 
     def _windows(self, wanted: Flags) -> tuple[Floats, Ints, Ints, Ints]:
         """The edges, the wanted flows, and the first and the number of the spans of each."""

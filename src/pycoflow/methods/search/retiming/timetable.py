@@ -59,7 +59,7 @@ class Timetable:
         self.owner = problem.instance.flow_coflow
         self._core: Ids = np.zeros(len(self.owner), np.int32)
         self._core[schedule.flow] = schedule.core
-        paths = np.stack(problem.links.of_flows(problem.instance), axis=1)
+        paths = problem.topology.paths().astype(np.int64)
         self.lanes = np.where(paths < 0, -1, paths + self._core[:, None] * demand.ports)
         """The links of each flow on its core, filled up with -1."""
         self.capacity = problem.links.lane_capacity()

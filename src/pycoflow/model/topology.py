@@ -1,0 +1,88 @@
+"""The links of a fabric, and the one table that says which of them each flow crosses.
+
+Every core has the same links, and a flow uses those of one core. Nothing outside this module knows
+what a rack is: the engine, the policies, the search and the bounds take a path as a list of link
+numbers. The first two links of a path are always the sender's port and the receiver's.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pycoflow.model.arrays import Floats, Ids, Ints, sum_by
+from pycoflow.model.fabric import Fabric, hosts_of
+from pycoflow.model.instance import Instance
+
+NO_LINK = -1
+"""Fills up the row of a path that is shorter than the longest."""
+
+
+class Links(NamedTuple):
+    """The links of one core: the hosts' inputs, their outputs, and then the inner links."""
+
+    speed: Floats
+    """Of each core."""
+    capacity: Floats
+    """Of each link on a core of speed 1, as a multiple of the instance's rate."""
+    side: Ints
+    """0 for a link on the sender's side, and 1 for one on the receiver's."""
+    first_inner: int
+    """The number of the first link that is not a port."""
+
+    @property
+    def even(self) -> bool:
+        """Whether there are only ports of one rate, so that a flow takes all of its two or none."""
+        return self.first_inner == len(self.capacity) and bool((self.capacity == 1).all())
+
+    @property
+    def ideal(self) -> bool:
+        """Whether this is the paper's fabric."""
+        return self.even and bool((self.speed == 1).all())
+
+    def lane_capacity(self) -> Floats:
+        """Of each lane, which is one link of one core. Lanes are numbered core by core."""
+        return np.outer(self.speed, self.capacity).ravel()
+
+
+class Topology:
+    """A fabric laid over the hosts of one instance."""
+
+    def __init__(self, fabric: Fabric, instance: Instance) -> None:
+        self._instance = instance
+        self.hosts = hosts = hosts_of(fabric, instance)
+        ports = len(hosts.capacity)
+        uplinks = hosts.uplink
+        rack_rates = sum_by(hosts.rack, hosts.capacity[: len(hosts.rack)], len(uplinks))
+        if len(uplinks) < 2 or (uplinks >= rack_rates).all():
+            uplinks = uplinks[:0]  # None can be a bottleneck, so paths leave them out.
+        self.uplinks = uplinks
+        """The capacity of each inner link out of a rack. As many lead into the racks."""
+        self.links = Links(
+            np.array(fabric.core_speeds),
+            np.concatenate([hosts.capacity, hosts.capacity, uplinks, uplinks]),
+            np.repeat([0, 1, 0, 1], [ports, ports, len(uplinks), len(uplinks)]),
+            2 * ports,
+        )
+
+    def paths(self) -> Ids:
+        """A row for each flow of the instance, with the links that it crosses on its core."""
+        instance, first = self._instance, self.links.first_inner
+        src, dst = instance.flow_src, instance.flow_dst
+        paths = np.empty((instance.num_flows, 4 if len(self.uplinks) else 2), np.int32)
+        paths[:, 0] = src
+        paths[:, 1] = dst + instance.num_ports
+        if len(self.uplinks):
+            up, down = self.hosts.rack[src], self.hosts.rack[dst]
+            paths[:, 2] = np.where(up == down, NO_LINK, first + up)
+            paths[:, 3] = np.where(up == down, NO_LINK, first + len(self.uplinks) + down)
+        return paths
+
+    def link_name(self, link: int) -> tuple[str, str]:
+        """The host or the rack that a link belongs to, and which way it goes."""
+        hosts = self._instance.port_names
+        if link < self.links.first_inner:
+            return hosts[link % len(hosts)], ("sending", "receiving")[link // len(hosts)]
+        side, rack = divmod(link - self.links.first_inner, len(self.uplinks))
+        return self.hosts.rack_names[rack], ("uplink out", "uplink in")[side]
