@@ -3,6 +3,7 @@
 from hypothesis import strategies as st
 
 import pycoflow
+from pycoflow.model.problem import Problem
 
 FABRICS = [(1, "divisible"), (2, "divisible"), (3, "divisible"), (2, "indivisible")]
 OBJECTIVES = ["completion", "job-completion", "makespan"]
@@ -42,6 +43,10 @@ def build(size_unit=None, **coflows):
         flows, more = given if isinstance(given, tuple) else (given, {})
         builder.add_coflow(name, flows, **more)
     return builder.build()
+
+
+def problem(instance, cores=1, mode="divisible", objective="completion"):
+    return Problem(instance, cores, mode, objective)
 
 
 def content(instance):

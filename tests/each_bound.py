@@ -4,7 +4,6 @@ import numpy as np
 
 from pycoflow.bounds import admission
 from pycoflow.bounds.proof import prove, quick_proof
-from pycoflow.bounds.strengthening import PROVERS
 from pycoflow.lazy import load
 from pycoflow.model.demand import demand_of
 from pycoflow.progress import Clock
@@ -15,7 +14,7 @@ def proven(problem, efforts=(1e-4, 0.01, 0.3)):
     demand, instance = demand_of(problem), problem.instance
     done = demand.graph.release + 1e3 * (1 + demand.own.sum() + demand.graph.delay.sum())
     bounds = {}
-    for name, code in PROVERS.items():
+    for name, code in problem.objective.provers.items():
         prover = load(code)(problem, demand)
         if prover.least_effort() < np.inf or (name == "time slices" and instance.flow_size.any()):
             for effort in efforts:
@@ -27,7 +26,7 @@ def proven(problem, efforts=(1e-4, 0.01, 0.3)):
 def every_bound(problem):
     """By name, the first bounds as well as those that improve with effort."""
     demand = demand_of(problem)
-    if problem.objective == "late":
+    if not problem.objective.is_time:
         quick = admission.quick_proof(problem, demand)
         return {"paths": quick.bound, "windows": admission.prove(problem, demand, Clock())[0].bound}
     first = prove(problem, demand, Clock(), paper=problem.is_papers)

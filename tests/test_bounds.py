@@ -23,7 +23,7 @@ from pycoflow.progress import Clock
 
 def every_bound(instance, settings):
     """Each bound on its own, before the solver caps it at a schedule's value."""
-    demand = demand_of(problem := Problem(instance, **settings))
+    demand = demand_of(problem := cases.problem(instance, **settings))
     bounds, random = [combinatorial_bound(problem, demand)[0]], np.random.default_rng(0)
     for relax in (paper_relaxation, strong_relaxation):
         relaxation = nodes, entries = relax(problem, demand)
@@ -59,7 +59,7 @@ def test_no_bound_exceeds_the_best_schedule_found(instance, settings):
 )
 def test_the_points_are_feasible(instance, settings, relax):
     relaxation = nodes, entries = relax(
-        problem := Problem(instance, **settings), demand_of(problem)
+        problem := cases.problem(instance, **settings), demand_of(problem)
     )
     known = ascend(relaxation, 5, Clock())
     for bound, point in (known, cut(relaxation, known, 1e-9, 1e9, Clock())):
@@ -127,7 +127,7 @@ def test_the_gap_is_net_of_releases():
 @given(cases.instances(6, 3, times=st.integers(0, 20)), cases.settings(), st.randoms())
 def test_a_point_without_cuts_meets_every_set_of_a_port(instance, settings, chance):
     """Separation looks only inside each port's busy periods."""
-    demand = demand_of(problem := Problem(instance, **settings | {"objective": "completion"}))
+    demand = demand_of(problem := cases.problem(instance, **settings | {"objective": "completion"}))
     nodes, entries = strong_relaxation(problem, demand)
     point = nodes.floor + [chance.uniform(0, 3) for _ in nodes.floor]
     point += separate(entries, point, np.zeros(len(point)))[1]

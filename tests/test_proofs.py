@@ -32,7 +32,7 @@ def test_no_bound_exceeds_the_true_optimum_and_gap_zero_finds_it(instance, cores
     assume(np.count_nonzero(instance.flow_size) <= (6 if cores == 1 else 3))
     settings = {"cores": cores, "mode": mode, "objective": objective}
     optimum = oracles.true_optimum(instance, **settings)
-    assert max(proven(Problem(instance, **settings)).values(), default=0) <= optimum + 1e-6
+    assert max(proven(cases.problem(instance, **settings)).values(), default=0) <= optimum + 1e-6
     result = pycoflow.solve(instance, **settings, gap=0)
     assert result.value == pytest.approx(optimum, abs=1e-6) and not result.gap
 
@@ -40,7 +40,7 @@ def test_no_bound_exceeds_the_true_optimum_and_gap_zero_finds_it(instance, cores
 @given(cases.instances(12, 4, sizes=cases.ROUGH, times=cases.ROUGH), cases.settings())
 def test_no_bound_exceeds_a_checked_schedule(instance, settings):
     best = pycoflow.solve(instance, **settings).value
-    bounds = proven(Problem(instance, **settings), [0.05])
+    bounds = proven(cases.problem(instance, **settings), [0.05])
     assert max(bounds.values(), default=0) <= best * (1 + 1e-9), bounds
 
 
@@ -88,7 +88,7 @@ def test_the_cover_search_equals_trying_every_subset(seed):
     ],
 )
 def test_each_bound_is_tight_where_it_should_be(name, instance, settings, optimum):
-    bound = proven(Problem(instance, **settings), [3])[name, 3]
+    bound = proven(cases.problem(instance, **settings), [3])[name, 3]
     assert optimum * 0.99 <= bound <= optimum
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.bounds.linear.relaxation import Entries, by_port
-from pycoflow.bounds.proof import Proof
+from pycoflow.bounds.proof import Proof, Request
 from pycoflow.bounds.prover import Prover
 from pycoflow.bounds.slices.branching import LITTLE_WORK, common_divisor, least_cover
 from pycoflow.bounds.slices.simplex import Program
@@ -67,6 +67,10 @@ def hopeless(problem: Problem, demand: Demand) -> Flags:
 def quick_proof(problem: Problem, demand: Demand) -> Proof:
     refused = hopeless(problem, demand)
     return Proof(float(problem.instance.weight[refused].sum()), "paths", refused.astype(float))
+
+
+def first_bound(problem: Problem, demand: Demand, request: Request, clock: Clock) -> Proof:
+    return quick_proof(problem, demand) if request.quick else prove(problem, demand, clock)[0]
 
 
 def prove(

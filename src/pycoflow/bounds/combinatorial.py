@@ -8,6 +8,7 @@ from pycoflow.bounds.linear.relaxation import by_port
 from pycoflow.bounds.linear.single_port import run_ports
 from pycoflow.model.arrays import Floats, min_by, owners
 from pycoflow.model.demand import Demand, heads, tails
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 
@@ -16,7 +17,7 @@ def combinatorial_bound(problem: Problem, demand: Demand) -> tuple[float, str]:
     own = demand.own
     head = heads(demand.graph, own)
     bound = problem.value(head + own)
-    if problem.objective != "makespan" or not len(demand.loads.port):
+    if problem.objective.term is not Term.ALL or not len(demand.loads.port):
         return bound, "paths"
     tail = tails(demand.graph, own)
     forced = _drain_bound(demand, head, tail)

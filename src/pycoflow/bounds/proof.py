@@ -10,6 +10,7 @@ from pycoflow.bounds.linear.relaxation import Relaxation, paper_relaxation, stro
 from pycoflow.jit import SMALL
 from pycoflow.model.arrays import Floats
 from pycoflow.model.demand import Demand
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 from pycoflow.threads import side_by_side
@@ -44,6 +45,25 @@ class Proof(NamedTuple):
 
 def quick_proof(problem: Problem, demand: Demand) -> Proof:
     return Proof(*combinatorial_bound(problem, demand))
+
+
+class Request(NamedTuple):
+    """How much the first bound of a run must do."""
+
+    quick: bool = False
+    """Whether to use no solver."""
+    paper: bool = False
+    """Whether the paper's own LP is wanted too."""
+    threads: int = 1
+    seconds: float = 1
+    """Of estimated work, for each LP."""
+
+
+def first_bound(problem: Problem, demand: Demand, request: Request, clock: Clock) -> Proof:
+    if request.quick:
+        return quick_proof(problem, demand)
+    paper = request.paper and problem.is_papers
+    return prove(problem, demand, clock, paper, request.threads, request.seconds)
 
 
 def prove(
@@ -85,7 +105,7 @@ def prove(
 
 def _coincide(problem: Problem, demand: Demand) -> bool:
     """Whether the strong relaxation is the paper's own."""
-    plain = problem.cores == 1 and problem.objective == "completion"
+    plain = problem.cores == 1 and problem.objective.term is Term.COFLOW
     return plain and not len(demand.graph.pred) and not problem.instance.release.any()
 
 

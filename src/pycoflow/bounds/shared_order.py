@@ -15,6 +15,7 @@ from pycoflow.bounds.linear.relaxation import Entries, Nodes, Relaxation, strong
 from pycoflow.bounds.prover import Prover
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Flags, Floats, offsets, spans
+from pycoflow.model.objectives import Term
 from pycoflow.progress import Clock
 
 _MOST_NODES = 3000
@@ -29,7 +30,7 @@ _PACE, _BLUR = (2.0, 0.1), (0.6, 0.02)
 class SharedOrder(Prover):
     def least_effort(self) -> float:
         problem, loads = self.problem, self.demand.loads
-        by_job = problem.objective == "job-completion"
+        by_job = problem.objective.term is Term.JOB
         nodes = problem.instance.num_coflows + len(problem.group_weight) * by_job
         if nodes > _MOST_NODES or len(problem.group_weight) < 2 or not len(loads.port):
             return math.inf

@@ -1,4 +1,4 @@
-"""The table of the bounds that improve with effort, and sharing effort out among them."""
+"""Dividing effort among an objective's bounds that improve with it."""
 
 from __future__ import annotations
 
@@ -13,14 +13,6 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Clock
-
-PROVERS = {
-    "time slices": "bounds.slices.integral:Slices",
-    "tiers": "bounds.tiers:Tiers",
-    "shared order": "bounds.shared_order:SharedOrder",
-    "exact search": "bounds.exact.search:Exact",
-}
-FOR_DEADLINES = {"deadline windows": "bounds.admission:Admission"}
 
 _MOST_BY_DEFAULT = 1.5
 """Rough seconds for one bound."""
@@ -37,7 +29,7 @@ class Strengthening:
             proof,
             threads if problem.size > SMALL else 1,
         )
-        table = FOR_DEADLINES if problem.objective == "late" else PROVERS
+        table = problem.objective.provers
         self._provers: dict[str, Prover] = {n: load(c)(problem, demand) for n, c in table.items()}
         self._gains = dict.fromkeys(table, math.inf)
         self.found: tuple[Floats, Schedule] | None = None

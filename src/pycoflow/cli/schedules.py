@@ -12,7 +12,7 @@ from pycoflow.cli import options as o
 from pycoflow.cli.instance_options import Given, with_instance
 from pycoflow.cli.terminal import say, showing
 from pycoflow.errors import InputError, check_choice, printable
-from pycoflow.methods.table import COMPARED, METHODS
+from pycoflow.methods.table import METHODS
 from pycoflow.progress import processors
 
 
@@ -96,8 +96,8 @@ def verify(
 ) -> None:
     """Check anyone's schedule. The exit status is 1 if it breaks a rule."""
     from pycoflow.formats.safe_files import json_text
+    from pycoflow.model.objectives import OBJECTIVES
     from pycoflow.model.units import format_number
-    from pycoflow.report.wording import OBJECTIVE_NAMES, value_unit
 
     with showing("checking"):
         instance = given.read()
@@ -109,8 +109,9 @@ def verify(
         }
         print(json_text({"format": 1, "verified": verdict.ok, **found}), end="")
     elif verdict.ok:
-        value = format_number(verdict.value, value_unit(given.objective, instance))
-        print(f"The schedule is valid. Its {OBJECTIVE_NAMES[given.objective]} is {value}.")
+        objective = OBJECTIVES[given.objective]
+        value = format_number(verdict.value, instance.time_unit if objective.is_time else None)
+        print(f"The schedule is valid. Its {objective.title} is {value}.")
     else:
         print("The schedule is not valid. The first violations of each kind:")
         for kind, message in verdict.violations:
@@ -124,7 +125,7 @@ def compare(
     given: Given,
     methods: Annotated[
         str | None,
-        o.option("--methods", "A,B,...", f"Those of solve, or all; {','.join(COMPARED)}."),
+        o.option("--methods", "A,B,...", "Those of solve, or all."),
     ] = None,
     time_limit: o.TimeLimit = None,
     gap: o.Gap = None,
@@ -147,9 +148,10 @@ def compare(
     """Run several methods on one instance, against one bound."""
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
+    from pycoflow.model.objectives import COMPLETION
 
     if aalo is not None and methods is None:
-        methods = ",".join(COMPARED)
+        methods = ",".join(COMPLETION.compared)
     names = (
         METHODS if methods == "all" else dict.fromkeys(o.listed(methods or "", str, "--methods"))
     )

@@ -14,7 +14,7 @@ from pycoflow.errors import InputError, describe
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
 from pycoflow.methods.options import Method, Options, gap_of, seconds_of
-from pycoflow.methods.table import COMPARED, COMPARED_IF_LATE, PLANNED, Kind
+from pycoflow.methods.table import COMPARED_ACROSS_FABRICS, Kind
 from pycoflow.model.answer import baseline_of
 from pycoflow.model.compared import Compared, Failure
 from pycoflow.model.draft import amount
@@ -193,8 +193,10 @@ def compare(
     if methods is None:
         planning = max(len(_listed(axis)) for axis in (rate, fabric, oversubscription)) > 1
         papers = all(problem.is_papers for problem in problems)
-        usual = COMPARED_IF_LATE if objective == "late" else COMPARED
-        methods = PLANNED if planning else [m for m in usual if papers or m != "paper"]
+        usual = problems[0].objective.compared if problems else ()
+        methods = (
+            COMPARED_ACROSS_FABRICS if planning else [m for m in usual if papers or m != "paper"]
+        )
         methods = [m for m in methods if classes is None or Options(method=m).ranks_coflows]
     shared = Options(
         time_limit=seconds_of(time_limit), seed=seed, interval=interval, threads=threads,

@@ -20,7 +20,8 @@ from pycoflow.methods.table import METHODS
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.limits import check_limit, whole_number
-from pycoflow.model.problem import MODES, OBJECTIVES
+from pycoflow.model.objectives import OBJECTIVES
+from pycoflow.model.problem import MODES
 
 _AXES: dict[str, Any] = {
     "seeds": 0,

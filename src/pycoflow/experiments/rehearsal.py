@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycoflow.bounds.strengthening import PROVERS
 from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.formats.building import Builder
 from pycoflow.lazy import load
@@ -53,7 +52,7 @@ def rehearse() -> None:
     problem = Problem(instance, 3, "indivisible")
     demand, done = demand_of(problem), solve(instance, method="fifo").completion
     in_matchings(demand)
-    for code in PROVERS.values():
+    for code in problem.objective.provers.values():
         load(code)(problem, demand).advance(0.2, done, Clock(), 1)
     for method in METHODS[1:]:
         result = solve(instance, cores=2, method=method, threads=1)

@@ -64,11 +64,5 @@ METHODS = tuple(TABLE)
 ORDERS = tuple(name for name, entry in TABLE.items() if entry.kind is Kind.ORDER)
 POLICIES = tuple(name for name, entry in TABLE.items() if entry.kind is Kind.POLICY)
 
-COMPARED = ("auto", "paper", "bssi", "sebf", "fifo", "varys", "aalo", "fair")
-"""What `compare` runs by default."""
-FOR_DEADLINES = ("edf", "cs-mha", "dcoflow", "varys-deadline")
-COMPARED_IF_LATE = ("auto", *FOR_DEADLINES, "varys", "fair")
-PLANNED = ("auto", "fair")
-"""What it runs by default on a list of rates or oversubscriptions."""
-FOR_LATE = "methods.search.admitting:Admitting"
-"""What `auto` is under the objective `late`."""
+COMPARED_ACROSS_FABRICS = ("auto", "fair")
+"""What `compare` runs by default on a list of rates, oversubscriptions or routings."""

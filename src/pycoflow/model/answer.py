@@ -11,6 +11,7 @@ from pycoflow.errors import InputError
 from pycoflow.model.arrays import Flags, Floats, Ints, max_by, min_by
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance, Marker
+from pycoflow.model.objectives import Objective
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
@@ -56,6 +57,10 @@ class Workings:
         self.class_changes: list[ClassChange] = []
         self.inputs = problem.instance.provenance.files
         self.problem, self._usage = problem, streamed
+
+    @property
+    def objective(self) -> Objective:
+        return self.problem.objective
 
     @property
     def net_value(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Flags, max_by
 from pycoflow.model.instance import Instance
+from pycoflow.model.objectives import OBJECTIVES, Objective
 from pycoflow.model.units import SIZE_UNITS
 
 
@@ -30,6 +31,11 @@ class Compared:
     narrow: int
     base: float
     """The part of every value that releases alone explain."""
+
+    @property
+    def goal(self) -> Objective:
+        """The objective that `objective` names."""
+        return OBJECTIVES[self.objective]
 
     def bins(self) -> dict[str, Flags]:
         """Which coflows are in each of Varys's four bins. Those with no flows are in none."""

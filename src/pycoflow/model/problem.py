@@ -13,10 +13,10 @@ from pycoflow.model.arrays import Floats, Ints, max_by
 from pycoflow.model.fabric import Fabric, identical_cores
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
+from pycoflow.model.objectives import OBJECTIVES, Objective
 from pycoflow.model.topology import Links, Topology
 
 MODES = ("divisible", "indivisible")
-OBJECTIVES = ("completion", "job-completion", "makespan", "late")
 ON_TIME = 1e-6
 """A coflow is on time if it passes its deadline by at most this part of the time it was allowed."""
 _ONE_CORE = Fabric()
@@ -26,14 +26,13 @@ _ONE_CORE = Fabric()
 class Problem:
     """What is to be minimised, and on which fabric.
 
-    All objectives but `late` have one form: each group of coflows counts its last completion, times
-    its weight. Times here are measured from `instance.origin`.
+    Times here are measured from `instance.origin`.
     """
 
     instance: Instance
     cores: int = 1
     mode: str = "divisible"
-    objective: str = "completion"
+    objective_name: str = "completion"
     fabric: Fabric = field(default=_ONE_CORE)
     """If this is given, it decides `cores`."""
     topology: Topology = field(init=False)
@@ -48,8 +47,12 @@ class Problem:
         object.__setattr__(self, "cores", fabric.cores)
         check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
         check_choice("mode", self.mode, MODES)
-        check_choice("objective", self.objective, OBJECTIVES)
+        check_choice("objective", self.objective_name, OBJECTIVES)
         object.__setattr__(self, "topology", Topology(fabric, self.instance))
+
+    @property
+    def objective(self) -> Objective:
+        return OBJECTIVES[self.objective_name]
 
     @property
     def links(self) -> Links:
@@ -78,7 +81,7 @@ class Problem:
     @property
     def is_papers(self) -> bool:
         """Whether the paper's programs and its guarantee apply."""
-        return self.links.ideal and self.objective != "late"
+        return self.links.ideal and self.objective.is_time
 
     @property
     def grouped(self) -> bool:
@@ -87,17 +90,11 @@ class Problem:
 
     @cached_property
     def group(self) -> Ints:
-        if self.objective == "job-completion":
-            return self.instance.job.copy()
-        count = self.instance.num_coflows
-        return np.zeros(count, np.int64) if self.objective == "makespan" else np.arange(count)
+        return self.objective.groups(self.instance)[0]
 
     @cached_property
     def group_weight(self) -> Floats:
-        if self.objective == "makespan":
-            return np.ones(1)
-        by_job = self.objective == "job-completion"
-        return (self.instance.job_weight if by_job else self.instance.weight).copy()
+        return self.objective.groups(self.instance)[1]
 
     def group_times(self, times: Floats) -> Floats:
         return max_by(self.group, times, len(self.group_weight))
@@ -118,20 +115,16 @@ class Problem:
         return max(1 - late_weight / whole, 0.0) if whole else None
 
     def value(self, completion: Floats) -> float:
-        if self.objective == "late":
-            return self.late_weight(completion)
-        return float((self.group_weight * self.group_times(completion)).sum())
+        return self.objective.score(self, completion)
 
     @cached_property
     def base(self) -> float:
         """What the gap is measured from: the part of the value that releases alone explain."""
-        if self.objective in ("makespan", "late"):
-            return 0.0
-        return self.value(self.instance.release - self.instance.origin)
+        return self.objective.base(self)
 
     def absolute(self, value: float) -> float:
         """A value on the input's own clock."""
-        if self.objective == "late":
+        if not self.objective.is_time:
             return value
         return value + self.instance.origin * float(self.group_weight.sum())
 

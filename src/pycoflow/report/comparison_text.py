@@ -50,7 +50,7 @@ def lead(comparison: Compared) -> str:
     for label, results in list(fabrics.items())[:1]:
         best = min(results, key=lambda result: result.value)
         sentence = f"On {label}, {best.method} is best"
-        if comparison.objective == "late":
+        if not comparison.goal.is_time:
             sentence += f": {on_time_text(best)}"
         elif best.against is not None and best.against.method != best.method:
             jobs = change(best.against.job_speedup)
@@ -91,9 +91,7 @@ def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
 
 
 def setting_text(comparison: Compared) -> str:
-    name = wording.OBJECTIVE_NAMES[comparison.objective] + ", net of releases" * bool(
-        comparison.base
-    )
+    name = comparison.goal.title + ", net of releases" * bool(comparison.base)
     if len(fabrics := by_fabric(comparison)) == 1:
         return f"{name}, on {wording.fabric_text(comparison.results[0])}"
     rates = {result.instance.rate for result in comparison.results}

@@ -12,7 +12,7 @@ from pycoflow.model.compared import Compared
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.comparison_text import by_fabric
-from pycoflow.report.wording import OBJECTIVE_NAMES, percent
+from pycoflow.report.wording import percent
 
 _POINTS = 400
 _NOTHING = "No method finished."
@@ -62,8 +62,8 @@ def cct_distributions(results: Sequence[Answer]) -> Chart:
 
 
 def _value_axis(comparison: Compared, **more: object) -> Spec:
-    title = OBJECTIVE_NAMES[comparison.objective] + ", net of releases" * bool(comparison.base)
-    timed = comparison.objective != "late"
+    title = comparison.goal.title + ", net of releases" * bool(comparison.base)
+    timed = comparison.goal.is_time
     return chart.axis(chart.with_unit(title, comparison.instance) if timed else title, **more)
 
 

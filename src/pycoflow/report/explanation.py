@@ -11,6 +11,7 @@ import polars as pl
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, Ints, sum_by
 from pycoflow.model.limits import whole_number
+from pycoflow.model.objectives import Term
 from pycoflow.model.usage import link_times
 from pycoflow.report.lateness import Late, why_late
 
@@ -83,9 +84,9 @@ def unmarked(result: Answer, coflows: Ints) -> Ints:
 def weighted_waits(result: Answer) -> Floats:
     instance, wait = result.instance, result.cct - result.alone - result.workings.compute
     wait[(wait <= _ROUNDING * result.workings.done) | (result.alone == 0)] = 0
-    if result.objective == "job-completion":
+    if result.workings.objective.term is Term.JOB:
         return instance.job_weight[instance.job] * wait
-    return instance.weight * wait if result.objective != "makespan" else wait
+    return instance.weight * wait if result.workings.objective.term is not Term.ALL else wait
 
 
 def critical_path(result: Answer, among: Ints) -> list[int]:

@@ -11,6 +11,7 @@ import numpy as np
 from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.instance import Instance
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 from pycoflow.model.units import SIZE_UNITS, TimeFormat, format_number
 
@@ -19,23 +20,13 @@ WIDTH = 80
 METHOD_NAMES = {"fair": "fair sharing", "order": "this order"}
 SAME = 0.005
 """Times that differ by less than this share are called the same."""
-OBJECTIVE_NAMES = {
-    "completion": "total weighted completion time",
-    "job-completion": "total weighted job completion time",
-    "makespan": "makespan",
-    "late": "weight of the late coflows",
-}
-
-
-def value_unit(objective: str, instance: Instance) -> str | None:
-    return None if objective == "late" else instance.time_unit
 
 
 def main_time(result: Answer) -> tuple[str, float]:
     """The figure that the user came for, with its name: a step's time, a job's or a coflow's."""
     if steps := [job["scheduled"] for job in result.steps()]:
         return "step time", float(np.mean(steps))
-    if result.instance.markers.any() or result.objective == "job-completion":
+    if result.instance.markers.any() or result.workings.objective.term is Term.JOB:
         return "job time", result.mean_job_time
     return "CCT", result.mean_cct
 
@@ -46,7 +37,7 @@ def time_format(result: Answer) -> TimeFormat:
 
 
 def value_format(result: Answer, time: TimeFormat) -> TimeFormat:
-    return TimeFormat() if result.objective == "late" else time
+    return TimeFormat() if not result.workings.objective.is_time else time
 
 
 def counted(count: int, noun: str) -> str:
@@ -79,9 +70,8 @@ def method_text(result: Answer) -> str:
 
 def net_name(result: Answer) -> str:
     """The objective's name. Net of releases, completion times become durations."""
-    name = OBJECTIVE_NAMES[result.objective]
-    net = {"completion": "total weighted CCT", "job-completion": "total weighted job time"}
-    return net.get(result.objective, name) if result.base else name
+    objective = result.workings.objective
+    return objective.net_title if result.base else objective.title
 
 
 def size_text(instance: Instance) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pycoflow.bounds.proof import Proof, prove, quick_proof
+from pycoflow.bounds.proof import Proof, Request
 from pycoflow.checking.checker import Checker, Timed, check
 from pycoflow.engine.offline.placement import fixed_plan, place
 from pycoflow.engine.online.simulator import Setup
@@ -23,10 +23,11 @@ from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.paper import guarantee, paper_order
 from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.running import Keeper, run_in_classes, run_policy
-from pycoflow.methods.table import FOR_LATE, TABLE, Kind
+from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange, Workings
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand, demand_of, heads
+from pycoflow.model.objectives import LATE, Objective
 from pycoflow.model.problem import Problem, checked_bound
 from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
@@ -46,7 +47,7 @@ def check_applies(problem: Problem, options: Options) -> None:
             f"the method {quote(options.name)} has no order of whole coflows for classes to "
             "enforce. Drop --classes, or use a method such as auto, bssi or sincronia-online."
         )
-    if options.kind is Kind.PAPER and problem.objective == "late":
+    if options.kind is Kind.PAPER and not problem.objective.is_time:
         raise InputError(
             'the method "paper" does not apply to deadlines: its programs are for completion '
             "times. Use the default method."
@@ -63,32 +64,27 @@ def prepare(problem: Problem) -> Demand:
         return demand_of(problem)
 
 
-def bound(problem: Problem, demand: Demand, options: Options, clock: Clock) -> Proof:
-    """The bounds that need no schedule to guide them."""
+def bound(
+    problem: Problem,
+    demand: Demand,
+    options: Options,
+    clock: Clock,
+    objective: Objective | None = None,
+) -> Proof:
+    """The bounds that need no schedule to guide them, by default on the problem's own objective."""
+    objective = objective or problem.objective
+    # Only `paper` has a use for a long LP. For the rest, other bounds gain more in that time.
+    long_lp = options.kind is Kind.PAPER and objective.is_time
+    request = Request(
+        quick=options.quick_bound and not options.needs_lp,
+        paper=options.needs_lp,
+        threads=options.thread_count(),
+        seconds=max(clock.left(), 1) if long_lp and clock.limit else 1,
+    )
     with clock.phase("bound"), clock.catching_interrupt(), sized(problem.size):
-        if problem.objective == "late":
-            return _bound_on_late(problem, demand, options, clock)
-        if options.quick_bound and not options.needs_lp:
-            return quick_proof(problem, demand)
-        # Only `paper` has a use for a long LP. For the rest, other bounds gain more in that time.
-        seconds = max(clock.left(), 1) if options.kind is Kind.PAPER and clock.limit else 1
-        share = clock.part(_LP_SHARE if options.kind is Kind.PAPER else _LP_SHARE / 2)
-        return prove(
-            problem,
-            demand,
-            share,
-            options.needs_lp and problem.is_papers,
-            options.thread_count(),
-            seconds,
-        )
-
-
-def _bound_on_late(problem: Problem, demand: Demand, options: Options, clock: Clock) -> Proof:
-    from pycoflow.bounds import admission
-
-    if options.quick_bound and not options.needs_lp:
-        return admission.quick_proof(problem, demand)
-    return admission.prove(problem, demand, clock.part(_LP_SHARE / 2))[0]
+        share = clock.part(_LP_SHARE if long_lp else _LP_SHARE / 2)
+        proof: Proof = load(objective.first_bound)(problem, demand, request, share)
+        return proof
 
 
 class _Outcome(NamedTuple):
@@ -115,9 +111,8 @@ def run(
             proof = proof or bound(problem, demand, options, clock)
             outcome, proof = _schedule(problem, demand, options, clock, proof)
         for_deadlines = proof
-        if problem.instance.has_deadlines and problem.objective != "late":
-            with clock.phase("bound"):
-                for_deadlines = _bound_on_late(problem, demand, options, clock)
+        if problem.instance.has_deadlines and problem.objective.is_time:
+            for_deadlines = bound(problem, demand, options, clock, LATE)
         zero = np.zeros_like(demand.own)
         instant, compute = (
             heads(demand.graph._replace(release=r), zero) for r in (demand.graph.release, zero)
@@ -132,7 +127,7 @@ def run(
         instance=problem.instance,
         method=options.name if options.order is None else "order",
         mode=problem.mode,
-        objective=problem.objective,
+        objective=problem.objective.name,
         cores=problem.cores,
         value=verdict.value,
         base=problem.absolute(problem.base),
@@ -188,7 +183,7 @@ def with_bound(result: Result, bound: float, by: str) -> Result:
     workings = copy.copy(workings)
     workings.bound = bound
     del fields["lp_bound"]
-    if workings.problem.objective == "late":
+    if not workings.problem.objective.is_time:
         fields["on_time_bound"] = workings.problem.on_time(fields["lower_bound"])
     return replace(result, **fields, workings=workings)
 
@@ -240,10 +235,9 @@ def _schedule(
     if options.kind is not Kind.SEARCH:
         return _checked(problem, placement.schedule(problem.instance.origin), order, clock), proof
 
-    code = FOR_LATE if problem.objective == "late" else TABLE[options.name].code
     # With classes, this search only finds a start and a bound.
     own = options if options.classes is None else replace(options, time_limit=None, gap=None)
-    search = load(code)(problem, demand, proof, plan, placement, clock, own)
+    search = load(problem.objective.search)(problem, demand, proof, plan, placement, clock, own)
     del placement  # The search lets go of it as soon as it has a better one.
     schedule, order = search.run()
     if options.classes is None:

@@ -24,7 +24,7 @@ def times_alone(result: Result, clock: Clock) -> Floats:
     for job in np.flatnonzero(problem.instance.steps).tolist() if len(alone) > 1 else ():
         if clock.interrupted or (own := _only(problem.instance, job)) is None:
             continue
-        single = replace(problem, instance=own, objective="makespan")
+        single = replace(problem, instance=own, objective_name="makespan")
         demand = prepare(single)
         for name in _ORDERS:
             options = Options(method=name, quick_bound=True, keep_segments=False)

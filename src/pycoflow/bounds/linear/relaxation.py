@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Flags, Floats, Ints, group, min_by, offsets, owners, sum_by
 from pycoflow.model.demand import Demand, Loads, heads, merge_loads
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 
@@ -81,7 +82,7 @@ def strong_relaxation(problem: Problem, demand: Demand) -> Relaxation:
     alone = demand.speed if problem.splits else float(demand.links.speed.max())
     columns = _strong_entries(demand.loads, head, demand.speed, alone)
     count, groups = len(own), len(problem.group_weight)
-    if problem.objective != "completion" and groups < count:
+    if problem.objective.term is not Term.COFLOW and groups < count:
         merged = merge_loads(demand.loads, problem.group, groups, demand.ports)
         first = min_by(problem.group, head, groups)
         port, node, *rest = _strong_entries(merged, first, demand.speed, demand.speed)
@@ -125,7 +126,7 @@ def _nodes(problem: Problem, demand: Demand, own: Floats, head: Floats) -> Nodes
     graph, floor = demand.graph, head + own
     length = (graph.delay + own)[owners(graph.start)]
     scale = np.where(own > 0, own, own[own > 0].min(initial=own.max(initial=0) or 1))
-    if problem.objective == "completion":
+    if problem.objective.term is Term.COFLOW:
         return Nodes(
             problem.group_weight, floor, scale, graph.start, graph.pred, length, graph.order
         )

@@ -14,6 +14,7 @@ from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.table import TABLE
 from pycoflow.model.arrays import Floats, Ints, max_by, min_by, owners, ranks, sum_by
 from pycoflow.model.demand import Demand, Loads, heads, merge_loads, tails
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 
@@ -51,15 +52,13 @@ def named_order(name: str, problem: Problem, demand: Demand) -> Ints:
 
 def _ranked(rule: Callable[[Units], Floats], problem: Problem, demand: Demand) -> Ints:
     own = demand.own
-    weight = (
-        problem.group_weight if problem.objective in ("completion", "late") else np.ones(len(own))
-    )
+    weight = problem.group_weight if problem.objective.term is Term.COFLOW else np.ones(len(own))
     width = np.diff(demand.flows.start).astype(np.float64)
     coflows = Units(
         demand.loads, demand.ports, weight, heads(demand.graph, own), demand.longest, width
     )
     keys = [rule(coflows)]
-    if problem.objective == "job-completion":
+    if problem.objective.term is Term.JOB:
         job, count = problem.group, len(problem.group_weight)
         jobs = Units(
             merge_loads(demand.loads, job, count, demand.ports),
@@ -84,7 +83,7 @@ bssi_order = partial(_ranked, _bssi)
 def critical_path(problem: Problem, demand: Demand) -> Ints:
     """Longest remaining path first; with jobs, within jobs taken by path length over weight."""
     path = demand.own + tails(demand.graph, demand.own)
-    if problem.objective != "job-completion":
+    if problem.objective.term is not Term.JOB:
         return topological(demand.graph, -path)
     key = problem.group_times(path) / np.maximum(problem.group_weight, 1e-100)
     return topological(demand.graph, key[problem.group], problem.group.astype(np.float64), -path)

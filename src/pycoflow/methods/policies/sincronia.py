@@ -18,6 +18,7 @@ from pycoflow.jit import helper
 from pycoflow.methods.orders.bssi import bssi
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Demand, loads_left, merge_loads
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 
@@ -43,7 +44,7 @@ def by_bssi(problem: Problem, demand: Demand) -> Ranking:
         if len(active) == 1:
             return active
         loads = loads_left(demand, active, left)
-        if problem.objective != "job-completion":
+        if problem.objective.term is not Term.JOB:
             return active[bssi(loads, demand.ports, problem.instance.weight[active])]
         jobs, job = np.unique(problem.group[active], return_inverse=True)
         merged = merge_loads(loads, job, len(jobs), demand.ports)

@@ -29,7 +29,7 @@ from pycoflow.methods.search.plan_moves import Changes
 from pycoflow.methods.search.reordering import Ordering
 from pycoflow.methods.search.rivals import rivals
 from pycoflow.methods.search.rounds import Rounds
-from pycoflow.methods.table import FOR_DEADLINES, ORDERS
+from pycoflow.methods.table import ORDERS
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Interrupted, OutOfTime
@@ -121,10 +121,9 @@ class Search(Bench):
             next((other for other in rated if other.value > rated[0].value), rated[0]),
         ]
 
-    def _named_orders(self) -> list[str]:
+    def _named_orders(self) -> tuple[str, ...]:
         """Those for deadlines are slow, and of no use without any, unless all is tiny."""
-        every = self.problem.size <= SMALL or self.problem.objective == "late"
-        return [name for name in ORDERS if every or name not in FOR_DEADLINES]
+        return ORDERS if self.problem.size <= SMALL else self.problem.objective.orders
 
     def run_policies(self) -> Floats | None:
         """Keep the best policy's schedule. Returns its completion times."""

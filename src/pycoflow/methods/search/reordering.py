@@ -15,6 +15,7 @@ from pycoflow.methods.search.insertion import sweep, window_edges
 from pycoflow.methods.search.order_moves import DRAWS, Objective, descend
 from pycoflow.model.arrays import Floats, Ints, ranks, sum_by
 from pycoflow.model.demand import Graph
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 
@@ -41,7 +42,7 @@ class OrderSearch:
 
     def improve(self, best: Ordering, effort: Effort, random: np.random.Generator) -> Ordering:
         """Insertion prices coflows on their own; where they depend on others, moves follow."""
-        entangled = len(self.graph.pred) > 0 or self.problem.objective != "completion"
+        entangled = len(self.graph.pred) > 0 or self.problem.objective.term is not Term.COFLOW
         best = self._insert(best, effort, random, not entangled)
         return self._descend(best, effort, random) if entangled else best
 
@@ -74,7 +75,7 @@ class OrderSearch:
     def _weights(self, current: Ordering) -> Floats:
         """A group's weight goes mostly to the members that end last."""
         problem = self.problem
-        if problem.objective == "completion":
+        if problem.objective.term is Term.COFLOW:
             return problem.group_weight
         last = problem.group_times(current.done)[problem.group]
         nearness = (current.done / np.maximum(last, 1e-300)) ** 4 + 1e-9

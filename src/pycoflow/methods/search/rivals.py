@@ -7,6 +7,7 @@ order in which a policy completes its coflows is a good one to start from.
 from __future__ import annotations
 
 from pycoflow.methods.table import POLICIES
+from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
 _VERY_FEW_FLOWS, _FEW_FLOWS = 200, 10_000
@@ -23,9 +24,9 @@ def rivals(problem: Problem) -> tuple[str, ...]:
     if coflows > _MANY_COFLOWS:
         return ("srpt",)  # The others rank all that is active anew at every arrival.
     knowing_sizes = ("srpt", "sincronia-online", "varys")
-    if problem.objective == "late" and flows > _VERY_FEW_FLOWS:
-        return ("varys-deadline", "varys")
-    if flows > _FEW_FLOWS and problem.objective != "makespan":
+    if problem.objective.policies and flows > _VERY_FEW_FLOWS:
+        return problem.objective.policies
+    if flows > _FEW_FLOWS and problem.objective.term is not Term.ALL:
         return knowing_sizes
     if flows > _VERY_FEW_FLOWS:  # The rest are these with a poorer order, or poorer cores.
         return (*knowing_sizes, "aalo", "fair", *["weaver"] * problem.splits)

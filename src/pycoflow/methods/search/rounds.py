@@ -69,7 +69,7 @@ class Rounds:
         self._improve(placing * ordering, placing * (1 - ordering))
         gain = (before - bench.value) * bench.price
         slow = gain <= _RETIMING_GAIN * (before - bench.problem.base) * placing
-        if slow and not dear and bench.problem.objective != "late":
+        if slow and not dear and bench.problem.objective.is_time:
             self._retime(seconds)
 
     @property
