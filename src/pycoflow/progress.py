@@ -99,6 +99,11 @@ class Clock:
         """A silent clock that may outlast this one's limit, but that Ctrl-C still ends."""
         return _Overtime(seconds, parent=self)
 
+    def separate(self, label: str = "") -> Clock:
+        """The clock of a run with a fresh limit of its own, which Ctrl-C ends with this one."""
+        report = (lambda text: self.say(f"{label}: {text}")) if label else self._progress
+        return _Separate(self.limit, report, parent=self)
+
     def check(self) -> None:
         """Stop work on a part of the time. A whole run ignores its limit, to finish a schedule."""
         if self._parent is not None and self.expired():
@@ -150,3 +155,8 @@ class Clock:
 class _Overtime(Clock):
     def _parent_expired(self) -> bool:
         return False
+
+
+class _Separate(_Overtime):
+    def check(self) -> None:
+        self.check_interrupt()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +13,7 @@ from pycoflow.errors import InputError, describe
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
 from pycoflow.methods.options import Method, Options, gap_of, seconds_of
-from pycoflow.methods.table import COMPARED_ACROSS_FABRICS, Kind
-from pycoflow.model.answer import baseline_of
+from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
 from pycoflow.model.compared import Compared, Failure
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
@@ -23,19 +21,12 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
 from pycoflow.model.problem import Problem
 from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
-from pycoflow.progress import Clock, OutOfTime, Progress
+from pycoflow.progress import Clock, Progress
 from pycoflow.report import comparison_text, wording
-from pycoflow.solver.baselines import Against, baseline_options, is_cheap
+from pycoflow.solver.baselines import Against, baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
+from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import (
-    bound,
-    prepare,
-    proven_further,
-    run,
-    with_bound,
-)
-from pycoflow.solver.steps import times_alone
 
 if TYPE_CHECKING:
     import polars as pl
@@ -72,58 +63,34 @@ class Comparison(Compared):
         return f"<Comparison: {len(self.results)} results, {len(self.failures)} failures>"
 
 
-def _labelled(progress: Progress | None, label: str) -> Progress | None:
-    return None if progress is None else lambda text: progress(f"{label}: {text}")
-
-
-def _compare_on(
-    problem: Problem,
-    fabric: str,
+def _run_on_each(
+    problems: list[Problem],
     runs: list[Options],
+    baseline: Options | None,
     progress: Progress | None,
-    stopped: bool,
-    results: list[Result],
-    failures: list[Failure],
-) -> bool:
-    """Add the runs on one fabric, all with the best bound of any. Returns whether to stop."""
-    limit, found = runs[0].time_limit, list[Result]()
-    demand, proof, proving = prepare(problem), None, Clock(limit, progress)
-    for options in runs:
-        label = f"{options.name} on {fabric}"
-        try:
-            if stopped:
-                raise KeyboardInterrupt
-            neediest = max(runs, key=lambda o: (o.needs_lp, o.kind is Kind.SEARCH))
-            proof = proof or bound(problem, demand, neediest, proving)
-            clock = Clock(limit, _labelled(progress, label))
-            if options.needs_lp:  # The LP is part of these methods' own cost.
-                clock.include(proving)
-            found.append(run(problem, demand, options, clock, proof))
-            stopped = found[-1].interrupted or proving.interrupted
-        except (Exception, KeyboardInterrupt) as error:
-            stopped = isinstance(error, KeyboardInterrupt)
-            where = "" if fabric == wording.counted(problem.cores, "core") else f" (on {fabric})"
-            failures.append(Failure(options.name, problem.cores, describe(error) + where))
-    if found:
-        lower, by = max((result.workings.bound, result.bound_by) for result in found)
-        if not stopped and all(options.kind is not Kind.SEARCH for options in runs):
-            best, clock = min(found, key=lambda result: result.value), Clock(limit, progress)
-            further = proven_further(best, demand, runs[0], clock)
-            lower, by, stopped = further.workings.bound, further.bound_by, clock.interrupted
-        results += (with_bound(result, lower, by) for result in found)
-    return stopped
+) -> tuple[list[Result], list[Failure]]:
+    results, failures, stopped = list[Result](), list[Failure](), False
+    for problem in problems:
+        label = wording.fabric_label(problem, problems)
+        where = "" if label == wording.counted(problem.cores, "core") else f" (on {label})"
+
+        def fail(
+            options: Options, error: BaseException, cores: int = problem.cores, where: str = where
+        ) -> None:
+            failures.append(Failure(options.name, cores, describe(error) + where))
+
+        if stopped:
+            for options in runs:
+                fail(options, KeyboardInterrupt())
+            continue
+        clock = Clock(runs[0].time_limit, _labelled(progress, label))
+        results += answers(problem, runs, baseline, clock, on_failure=fail)
+        stopped = clock.interrupted
+    return results, failures
 
 
-def _against(results: list[Result], baseline: Options, if_cheap: bool) -> list[Result]:
-    """The results on one fabric, each set against the baseline, which is run if it is not one."""
-    other = next((result for result in results if result.method == baseline.name), None)
-    if other is None and results:
-        problem = results[0].workings.problem
-        demand = prepare(problem)
-        if not if_cheap or is_cheap(results[0], demand):
-            with suppress(OutOfTime):
-                other = run(problem, demand, baseline, Clock(), None)
-    return [replace(r, against=baseline_of(other, r)) for r in results] if other else results
+def _labelled(progress: Progress | None, label: str) -> Progress | None:
+    return None if progress is None else lambda text: progress(f"on {label}, {text}")
 
 
 def _listed(given: Any) -> list[Any]:
@@ -209,19 +176,7 @@ def compare(
     warn_about(problems)
     optional = against is None and not instance.steps.any()
     baseline = baseline_options(against, replace(shared, quick_bound=False), optional)
-    results: list[Result] = []
-    failures: list[Failure] = []
-    stopped = False
-    for problem in problems:
-        first, label = len(results), wording.fabric_label(problem, problems)
-        stopped = _compare_on(problem, label, runs, progress, stopped, results, failures)
-        if baseline is not None and not stopped:
-            results[first:] = _against(results[first:], baseline, optional)
-        if instance.steps.any() and not stopped and results[first:]:
-            best = min(results[first:], key=lambda result: result.mean_job_time)
-            alone = times_alone(best, Clock())
-            for result in results[first:]:
-                result.workings.job_alone = np.minimum(result.job_duration, alone)
+    results, failures = _run_on_each(problems, runs, baseline, progress)
     warn_if_contradicted(results)
     for result in results:
         result.workings.inputs += tuple(files_of(common))

@@ -23,8 +23,9 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 from pycoflow.solver.baselines import baseline_options
-from pycoflow.solver.pipeline import answer
-from pycoflow.solver.running import bound, prepare
+from pycoflow.solver.bounding import bound
+from pycoflow.solver.pipeline import answers
+from pycoflow.solver.running import prepare
 
 
 class Setting(NamedTuple):
@@ -104,7 +105,7 @@ def make_row(
     try:
         problem, clock = setting.problem(instance), Clock(options.time_limit)
         baseline = baseline_options(setting.against or False, options, optional=False)
-        result = answer(problem, prepare(problem), options, baseline, clock, proven.proof)
+        (result,) = answers(problem, [options], baseline, clock, proven.proof)
         if result.interrupted:  # A stored run must be a whole one.
             raise KeyboardInterrupt
     except Exception as error:

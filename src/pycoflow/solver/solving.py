@@ -16,9 +16,9 @@ from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
 from pycoflow.solver.baselines import Against, baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
-from pycoflow.solver.pipeline import answer
+from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import check_applies, prepare
+from pycoflow.solver.running import check_applies
 
 
 def solve(
@@ -94,10 +94,7 @@ def solve(
     baseline = baseline_options(against, options, optional)
     for run_options in filter(None, (options, baseline)):
         check_applies(problem, run_options)
-    clock = Clock(options.time_limit, progress)
-    with clock.phase("prepare"):
-        demand = prepare(problem)
-    result = answer(problem, demand, options, baseline, clock)
+    (result,) = answers(problem, [options], baseline, Clock(options.time_limit, progress))
     warn_if_contradicted([result])
     result.workings.inputs += tuple(files_of(network))
     if isinstance(order, str | os.PathLike):

@@ -1,0 +1,139 @@
+"""The schedule of a run, by whichever kind of method, with the checker's verdict on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pycoflow.bounds.proof import Proof
+from pycoflow.checking.checker import Checker, Timed, check
+from pycoflow.engine.offline.placement import fixed_plan, place
+from pycoflow.engine.online.simulator import Setup
+from pycoflow.jit import SMALL
+from pycoflow.lazy import load
+from pycoflow.methods.cores import least_loaded
+from pycoflow.methods.options import Options
+from pycoflow.methods.orders.given import user_cores
+from pycoflow.methods.orders.named import named_order
+from pycoflow.methods.orders.paper import paper_order
+from pycoflow.methods.orders.topological import topological
+from pycoflow.methods.policies.running import Keeper, run_in_classes, run_policy
+from pycoflow.methods.table import Kind
+from pycoflow.model.answer import ClassChange
+from pycoflow.model.arrays import Ints
+from pycoflow.model.demand import Demand
+from pycoflow.model.problem import Problem
+from pycoflow.model.schedule import Schedule
+from pycoflow.model.usage import Usage
+from pycoflow.progress import Clock, OutOfTime
+from pycoflow.solver.bounding import bound
+from pycoflow.threads import one_behind, side_by_side
+
+
+class Outcome(NamedTuple):
+    verdict: Timed
+    schedule: Schedule | None
+    segments: int
+    usage: Usage | None
+    order: Ints | None = None
+    changes: Sequence[ClassChange] = ()
+
+
+def make_schedule(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof
+) -> tuple[Outcome, Proof]:
+    order = options.order
+    if options.kind is Kind.POLICY:
+        return _simulated(problem, demand, options, clock, None), proof
+    with clock.phase("schedule"):
+        if options.needs_lp and proof.paper is not None:
+            order = paper_order(demand, proof.paper)
+        elif options.needs_lp and proof.point is not None:
+            order = topological(demand.graph, proof.point, problem.due)
+        elif order is None:
+            order = named_order(options.name, problem, demand)
+    if options.classes is not None and options.kind is not Kind.SEARCH:
+        return _simulated(problem, demand, options, clock, order), proof
+    with clock.phase("schedule"):
+        if options.core_rule is None:
+            plan = fixed_plan(order, least_loaded(problem, demand, order))
+        else:
+            plan = fixed_plan(order, user_cores(options.core_rule, problem, demand, order))
+        placement = place(demand, plan, options.thread_count(), clock)
+    if options.kind is not Kind.SEARCH:
+        return _checked(problem, placement.schedule(problem.instance.origin), order, clock), proof
+
+    # With classes, this search only finds a start and a bound.
+    own = options if options.classes is None else replace(options, time_limit=None, gap=None)
+    search = load(problem.objective.search)(problem, demand, proof, plan, placement, clock, own)
+    del placement  # The search lets go of it as soon as it has a better one.
+    schedule, order = search.run()
+    if options.classes is None:
+        return _checked(problem, schedule, order, clock), search.proof
+
+    from pycoflow.methods.search.in_classes import ClassSearch
+
+    with clock.phase("search"):
+        order = ClassSearch(problem, demand, options, clock).run(
+            search.done, order, search.proof.bound
+        )
+    return _simulated(problem, demand, options, clock, order), search.proof
+
+
+def can_bound_meanwhile(problem: Problem, options: Options) -> bool:
+    """A policy has no use for the bound, which can take a third thread, after the checker's."""
+    threaded = options.thread_count() > (2 if options.threads else 1) and problem.size > SMALL
+    return threaded and options.kind is Kind.POLICY and options.time_limit is None
+
+
+def simulate_and_bound(
+    problem: Problem, demand: Demand, options: Options, clock: Clock
+) -> tuple[Outcome, Proof]:
+    aside = clock.part(1)
+
+    def simulate() -> Outcome:
+        try:
+            return _simulated(problem, demand, options, clock, None)
+        except BaseException:
+            aside.interrupt()  # Nobody should wait for a bound on no schedule.
+            raise
+
+    both = side_by_side(simulate, lambda: bound(problem, demand, options, aside), threaded=True)
+    clock.seconds = clock.seconds | aside.seconds
+    return both
+
+
+def _simulated(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, order: Ints | None
+) -> Outcome:
+    """A policy, or an order in classes. Its many segments are checked as they stream."""
+    checker, usage = Checker(problem), Usage(problem) if options.keep_segments else None
+    keeper = Keeper(usage.add if usage else None, options.keep_segments)
+
+    def sink(part: Schedule) -> None:
+        checker.feed(part)
+        keeper(part)
+        if keeper.segments > (options.most_segments or np.inf):
+            raise OutOfTime
+
+    threaded = options.thread_count() > 1 and problem.size > SMALL
+    with clock.phase("simulate"), one_behind(sink, threaded) as handed:
+        setup = Setup(problem, demand, handed, options.interval)
+        changes: Sequence[ClassChange] = ()
+        if options.classes is None:
+            run_policy(options.method, setup, clock)
+        else:
+            changes = run_in_classes(
+                options.name if order is None else order, options.classes, setup, clock
+            )
+    schedule = keeper.schedule(problem.instance.origin)
+    usage = usage if schedule is None else None
+    return Outcome(checker.verdict(), schedule, keeper.segments, usage, order, changes)
+
+
+def _checked(problem: Problem, schedule: Schedule, order: Ints | None, clock: Clock) -> Outcome:
+    with clock.phase("check"):
+        return Outcome(check(problem, schedule), schedule, len(schedule), None, order)
