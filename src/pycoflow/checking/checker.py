@@ -12,7 +12,7 @@ from pycoflow.errors import quote
 from pycoflow.jit import hot, kernel, sized
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.problem import Problem
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.schedule import Schedule, Segments
 
 MOST_NAMED = 5
 """How many violations of each kind are put into words."""
@@ -47,14 +47,6 @@ class Timed(Verdict):
     ready: Floats = field(repr=False)
     start: Floats = field(repr=False)
     completion: Floats = field(repr=False)
-
-
-class _Batch(NamedTuple):
-    flow: Ids
-    core: Ids
-    start: Floats
-    end: Floats
-    share: Floats
 
 
 class _Fabric(NamedTuple):
@@ -94,7 +86,7 @@ class Checker:
     def feed(self, part: Schedule) -> None:
         shift = part.origin - self._instance.origin
         start, end = (part.start + shift, part.end + shift) if shift else (part.start, part.end)
-        batch = _Batch(part.flow, part.core, start, end, part.share)
+        batch = Segments(part.flow, part.core, start, end, part.share)
         row, earliest, latest, crowded = _count(batch, self._fabric, self._tally)
         if row >= 0:
             self._note("segment", f"segment {row} {self._fault(batch, row)}")
@@ -206,7 +198,7 @@ class Checker:
                 + (f" and a delay of {delay:.12g} follows" if delay else ""),
             )
 
-    def _fault(self, batch: _Batch, row: int) -> str:
+    def _fault(self, batch: Segments, row: int) -> str:
         flow, core = batch.flow[row], batch.core[row]
         if not 0 <= flow < self._instance.num_flows:
             return f"names flow {flow}, but the input has {self._instance.num_flows:,} flows"
@@ -220,7 +212,7 @@ class Checker:
     def _link(self, flow: int, hop: int) -> str:
         return self._network.name(self._fabric.paths[flow, hop])
 
-    def _overload(self, batch: _Batch, row: int, hop: int) -> str:
+    def _overload(self, batch: Segments, row: int, hop: int) -> str:
         flow = batch.flow[row]
         return (
             f"{self._link(flow, hop)} of core "
@@ -252,7 +244,7 @@ def check(
 
 
 @kernel
-def _count(batch: _Batch, fabric: _Fabric, tally: Floats) -> tuple[int, float, float, bool]:
+def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float, float, bool]:
     """Add a batch to the tally.
 
     Returns the first malformed row or -1, the batch's span in time, and whether some link would
@@ -300,7 +292,7 @@ def _count(batch: _Batch, fabric: _Fabric, tally: Floats) -> tuple[int, float, f
 
 
 @hot
-def _forget(batch: _Batch, fabric: _Fabric, low: int, high: int) -> None:
+def _forget(batch: Segments, fabric: _Fabric, low: int, high: int) -> None:
     if high - low > len(fabric.room):
         for lane in range(len(fabric.room)):
             fabric.room[lane] = fabric.capacity[lane]
@@ -312,7 +304,7 @@ def _forget(batch: _Batch, fabric: _Fabric, low: int, high: int) -> None:
 
 
 @kernel
-def _sweep(batch: _Batch, by_start: Ints, by_end: Ints, fabric: _Fabric, found: Ints) -> None:
+def _sweep(batch: Segments, by_start: Ints, by_end: Ints, fabric: _Fabric, found: Ints) -> None:
     """Replay a batch in time, noting the (row, hop) of segments that overload a link."""
     room, paths, ended, noted = fabric.room, fabric.paths, 0, 0
     for row in by_start:

@@ -4,10 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pycoflow.model.arrays import Floats, Ids
+
+
+class Segments(NamedTuple):
+    """The columns of a schedule, in the form that kernels fill and read."""
+
+    flow: Ids
+    core: Ids
+    start: Floats
+    end: Floats
+    share: Floats
+
+    @staticmethod
+    def empty(room: int) -> Segments:
+        flow, core = np.empty((2, room), np.int32)
+        return Segments(flow, core, *np.empty((3, room)))
+
+    def first(self, count: int) -> Segments:
+        return Segments._make(column[:count] for column in self)
+
+
+def segments_of(schedule: Schedule) -> Segments:
+    return Segments(schedule.flow, schedule.core, schedule.start, schedule.end, schedule.share)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.jit import kernel, sized
-from pycoflow.model.arrays import Floats, Ids, sum_by
+from pycoflow.model.arrays import Floats, sum_by
 from pycoflow.model.problem import Problem
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.schedule import Schedule, Segments, segments_of
 
 _BINS = 512
 _PORTS = 8
@@ -42,7 +42,7 @@ class Usage:
         while self.end > self.width * _BINS * (1 + 1e-9):
             halved = self._sent[:, ::2] + self._sent[:, 1::2]
             self._sent, self.width = np.hstack([halved, np.zeros_like(halved)]), 2 * self.width
-        segments = (part.flow, part.core, part.start, part.end, part.share)
+        segments = segments_of(part)
         with sized(len(part)):
             _add(segments, self._rows, len(self.ports), self.width, self._sent)
 
@@ -62,7 +62,7 @@ class Usage:
 
 @kernel
 def _add(
-    segments: tuple[Ids, Ids, Floats, Floats, Floats],
+    segments: Segments,
     rows: np.typing.NDArray[np.int8],
     first_core: int,
     width: float,

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import hot, inline
-from pycoflow.model.arrays import Floats, Ids, Ints
+from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.schedule import Segments
 from pycoflow.model.topology import Links
 
 # Columns of `Timeline.blocks`: a block's gaps lie in the slots from its first up to END.
@@ -50,15 +51,6 @@ class Timeline(NamedTuple):
     Two more cells hold the blocks where the lanes then stood. Gaps only ever move to later blocks.
     """
     used: Ints
-
-
-class Segments(NamedTuple):
-    flow: Ids
-    core: Ids
-    start: Floats
-    end: Floats
-    share: Floats
-    """Left empty where links are even, since it is then the core's speed."""
 
 
 def idle_timeline(links: Links, hops: int, segments: int) -> Timeline:
@@ -169,6 +161,7 @@ def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -
     """Give a flow the earliest instants from `ready` at which both lanes of its path are free.
 
     Appends their times to `out` and returns the last, or -1 if `out` or the pool is full.
+    The shares are left unset, since they are all the core's speed.
     """
     opens, closes, known = line.opens, line.closes, line.exhausted
     src, dst, length = path[0], path[1], work / line.capacity[path[0]]

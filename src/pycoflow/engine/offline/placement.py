@@ -13,11 +13,11 @@ import numpy as np
 
 from pycoflow.engine.offline import free_time, uneven
 from pycoflow.engine.offline.adaptive import Scratch, arrange, scratch_for, spread
-from pycoflow.engine.offline.free_time import SEGMENTS, Segments, Timeline, idle_timeline
+from pycoflow.engine.offline.free_time import SEGMENTS, Timeline, idle_timeline
 from pycoflow.jit import specialised
 from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Demand, path_length
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.schedule import Schedule, Segments
 from pycoflow.progress import Clock
 
 # Values of `Plan.coflow_core` that are not a core.
@@ -94,15 +94,16 @@ def _place_part(demand: Demand, plan: Plan, clock: Clock, part: int, parts: int)
             idle_timeline(links, flows * max(demand.flows.path.shape[1], 4), room),
             np.zeros((2, len(plan.order))),
         )
-        (flow, core), (start, end) = np.empty((2, room), np.int32), np.empty((2, room))
-        out = Segments(flow, core, start, end, np.empty(0 if links.even else room))
+        out = Segments.empty(room)
+        if links.even:
+            out = out._replace(share=np.empty(0))
         scratch = scratch_for(demand, len(links.speed))
         for order in orders:
             clock.check_interrupt()
             if not fill(demand, plan._replace(order=order), line, out, scratch, times, part, parts):
                 break
         else:
-            segments = Segments._make(column[: line.used[SEGMENTS]] for column in out)
+            segments = out.first(line.used[SEGMENTS])
             return Placement(times[0], times[1], [segments], links.speed)
         room *= 3
 

@@ -8,7 +8,6 @@ from pycoflow.engine.offline.free_time import (
     BLOCKS,
     SEGMENTS,
     SLIVER,
-    Segments,
     Timeline,
     advance,
     block_of,
@@ -17,6 +16,7 @@ from pycoflow.engine.offline.free_time import (
 )
 from pycoflow.jit import hot, inline
 from pycoflow.model.arrays import Ints
+from pycoflow.model.schedule import Segments
 
 
 @inline

@@ -16,17 +16,16 @@ from pycoflow.engine.online.heap import Heap, drop, empty_heap, put
 from pycoflow.engine.online.simulator import (
     FINISHED,
     SEGMENTS,
-    Batch,
     Ranking,
     Setup,
     Traffic,
     complete_flow,
-    empty_batch,
     hand_over,
     idle_traffic,
 )
 from pycoflow.jit import hot, inline, kernel
 from pycoflow.model.arrays import Floats, Ids, Ints, spans
+from pycoflow.model.schedule import Segments
 
 _ROOM = 1 << 20
 
@@ -35,7 +34,7 @@ class _State(NamedTuple):
     """Flow f has the list nodes 2f and 2f + 1, and each lane's list is a ring through its head."""
 
     traffic: Traffic
-    batch: Batch
+    batch: Segments
     left: Floats
     key: Floats
     """A flow's priority. For shortest-first, a running flow's is out of date: see `_holder_key`."""
@@ -60,10 +59,10 @@ class Matching:
         self._ranking, self._active = ranking, np.empty(0, np.int64)
         flows, lanes = len(traffic.number), len(traffic.backlog)
         nodes = np.arange(2 * flows + lanes, dtype=np.int32)
-        self._spare = empty_batch(_ROOM + 4 * lanes)
+        self._spare = Segments.empty(_ROOM + 4 * lanes)
         self._state = _State(
             traffic,
-            empty_batch(_ROOM + 4 * lanes),
+            Segments.empty(_ROOM + 4 * lanes),
             demand.flows.duration.copy(),
             demand.flows.duration.copy(),
             np.zeros(flows),

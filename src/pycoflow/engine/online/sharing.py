@@ -12,11 +12,9 @@ from pycoflow.engine.online.rates import Active, Room, queue_of
 from pycoflow.engine.online.simulator import (
     FINISHED,
     SEGMENTS,
-    Batch,
     Setup,
     Traffic,
     complete_flow,
-    empty_batch,
     hand_over,
     idle_traffic,
 )
@@ -25,6 +23,7 @@ from pycoflow.jit import helper, hot, kernel, specialised
 from pycoflow.jit.sorting import select
 from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Flows
+from pycoflow.model.schedule import Segments
 
 _BATCH = 1 << 16
 """Segments are handed over about so many at a time."""
@@ -56,7 +55,7 @@ class State(NamedTuple):
     active: Active
     room: Room
     traffic: Traffic
-    batch: Batch
+    batch: Segments
     latest: Ints
     """Each flow's last segment in the batch, if segments are joined."""
     coflows: Ints
@@ -106,12 +105,12 @@ class Sharing:
         capacity = np.append(traffic.capacity, np.inf)
         users, touched, first, stop, heap = np.zeros((5, len(capacity) + 1), np.int64)
         load, members = np.zeros(len(capacity)), np.empty(hops * flows, np.uint32)
-        self._spare = empty_batch(flows + _BATCH)
+        self._spare = Segments.empty(flows + _BATCH)
         self.state = State(
             Active(flow, src, dst, inner, left, rate, start, coflow, sent),
             Room(capacity, capacity.copy(), load, users, touched, first, stop, heap, members),
             traffic,
-            empty_batch(flows + _BATCH),
+            Segments.empty(flows + _BATCH),
             np.full(flows if flows <= _FEW_FLOWS else 0, -1),
             np.zeros(1, np.int64),
         )

@@ -13,7 +13,7 @@ from pycoflow.jit import inline
 from pycoflow.model.arrays import Floats, Ids, Ints, group, owners
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.schedule import Schedule, Segments
 from pycoflow.progress import Clock
 
 Ranking = Callable[[Ints, Floats], Ints]
@@ -39,14 +39,6 @@ class Traffic(NamedTuple):
     """The coflows that have completed, in turn."""
     counts: Ints
     ports: int
-
-
-class Batch(NamedTuple):
-    flow: Ids
-    core: Ids
-    start: Floats
-    end: Floats
-    share: Floats
 
 
 # Cells of `Traffic.counts`.
@@ -91,17 +83,11 @@ def idle_traffic(problem: Problem, demand: Demand) -> Traffic:
     )
 
 
-def empty_batch(room: int) -> Batch:
-    flow, core = np.empty((2, room), np.int32)
-    return Batch(flow, core, *np.empty((3, room)))
-
-
-def hand_over(batch: Batch, traffic: Traffic, setup: Setup) -> None:
+def hand_over(batch: Segments, traffic: Traffic, setup: Setup) -> None:
     """The caller goes on in its spare batch, so that the sink may work on this one meanwhile."""
     sink, origin = setup.sink, setup.problem.instance.origin
     used, traffic.counts[SEGMENTS] = traffic.counts[SEGMENTS], 0
-    flow, core, start, end, share = batch
-    sink(Schedule(flow[:used], core[:used], start[:used], end[:used], share[:used], origin))
+    sink(Schedule(*batch.first(used), origin))
 
 
 @inline
