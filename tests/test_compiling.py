@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import pycoflow
 from pycoflow import jit
 from pycoflow.experiments import warmup
+from pycoflow.jit import heap as heaps
 from pycoflow.jit import sorting
 
 ALL_METHODS = """
@@ -100,11 +101,9 @@ def test_an_upgrade_loads_no_old_code(installed):
     assert [outcome(start()) for _ in range(2)] == [(5, True), (5, False)]
     upgrade("jit/__init__.py", "forceinline=True", "forceinline=bool(1)")
     assert outcome(start()) == (5, True)
-    upgrade("model/fabric.py", "Links", "Wires")  # A renamed tuple is in the kernel's signature.
-    for file in ("demand", "problem"):
+    for file in ("topology", "demand", "problem"):  # A renamed tuple is in the kernel's signature.
         upgrade(f"model/{file}.py", "Links", "Wires")
-    upgrade("model/demand.py", "        return 2\n", "        return 1\n")
-    upgrade("model/demand.py", "= src, dst\n", "= dst, src\n")
+    upgrade("model/demand.py", "loads.load[entry[port]] += time", "loads.load[entry[port]] += 2.00")
     assert outcome(start()) == (4, True)
     assert len(list(package.rglob("*.code"))) == 1
 
@@ -165,5 +164,5 @@ def test_sorting_and_the_heap(values, chance):
     rank = chance.randrange(len(key))
     assert sorting.select(key.copy(), rank) == key[expected[rank]]
     for size, item in enumerate(chance.sample(range(len(key)), len(key))):
-        sorting.push(heap, size, key, item)
-    assert [sorting.pop(heap, size, key) for size in range(len(key), 0, -1)] == expected
+        heaps.push(heap, size, key, item)
+    assert [heaps.pop(heap, size, key) for size in range(len(key), 0, -1)] == expected

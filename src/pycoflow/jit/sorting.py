@@ -1,4 +1,4 @@
-"""Sorting and queues for kernels. Numba's own take seconds to compile."""
+"""Sorting and selection for kernels. Numba's own take seconds to compile."""
 
 from __future__ import annotations
 
@@ -42,34 +42,6 @@ def sort_by(items: Ints, key: Floats, spare: Ints) -> None:
                     left += 1
                 at += 1
         width *= 2
-
-
-@hot
-def push(heap: Ints, size: int, key: Floats, item: int) -> None:
-    """Add an item to a heap of `size` items, in which the least (key[item], item) is first."""
-    while size > 0:
-        parent = heap[(size - 1) >> 1]
-        if key[parent] < key[item] or (key[parent] == key[item] and parent < item):
-            break
-        heap[size] = parent
-        size = (size - 1) >> 1
-    heap[size] = item
-
-
-@hot
-def pop(heap: Ints, size: int, key: Floats) -> int:
-    """Take the first item out of a heap of `size` items."""
-    first, hole = heap[0], 0
-    while 2 * hole + 2 < size:
-        child = 2 * hole + 1
-        a, b = heap[child], heap[child + 1]
-        if child + 2 < size and (key[b] < key[a] or (key[b] == key[a] and b < a)):
-            child += 1
-        heap[hole] = heap[child]
-        hole = child
-    if size > 1:
-        push(heap, hole, key, heap[size - 1])
-    return first  # type: ignore[no-any-return]
 
 
 @hot

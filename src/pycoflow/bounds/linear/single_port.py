@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.bounds.linear.relaxation import Entries
 from pycoflow.jit import kernel
-from pycoflow.jit.sorting import pop, push
+from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints
 
 

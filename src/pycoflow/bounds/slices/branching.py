@@ -18,7 +18,7 @@ from pycoflow.bounds.slices.simplex import (
     slack_basis,
 )
 from pycoflow.jit import SMALL, hot, kernel, sized
-from pycoflow.jit.sorting import pop, push
+from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints
 
 LITTLE_WORK = 2e6

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import hot, inline
-from pycoflow.jit.sorting import pop, push
+from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints
 
 _MOST_TIGHT = 200

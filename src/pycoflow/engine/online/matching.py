@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.engine.online.arrival import least_backlog
-from pycoflow.engine.online.heap import Heap, drop, empty_heap, put
 from pycoflow.engine.online.simulator import (
     FINISHED,
     SEGMENTS,
@@ -24,6 +23,7 @@ from pycoflow.engine.online.simulator import (
     idle_traffic,
 )
 from pycoflow.jit import hot, inline, kernel
+from pycoflow.jit.heap import IndexedHeap, drop, first_key, indexed_heap, put
 from pycoflow.model.arrays import Floats, Ids, Ints, spans
 from pycoflow.model.schedule import Segments
 
@@ -44,8 +44,8 @@ class _State(NamedTuple):
     holder: Ids
     """The flow that each lane is sending, or -1."""
     cursor: Ids
-    offers: Heap
-    finishes: Heap
+    offers: IndexedHeap
+    finishes: IndexedHeap
     """The sending lanes of the running flows, by when those will finish."""
     shortest_first: bool
 
@@ -70,8 +70,8 @@ class Matching:
             nodes.copy(),
             np.full(lanes, -1, np.int32),
             nodes[2 * flows :].copy(),
-            empty_heap(lanes),
-            empty_heap(lanes),
+            indexed_heap(lanes),
+            indexed_heap(lanes),
             ranking is None,
         )
 
@@ -256,12 +256,12 @@ def _advance(state: _State, now: float, until: float) -> float:
     traffic, finishes, heads = state.traffic, state.finishes, 2 * len(state.left)
     finished, freed = traffic.counts[FINISHED], np.empty(len(state.holder), np.int64)
     while traffic.counts[FINISHED] == finished and traffic.counts[SEGMENTS] < _ROOM:
-        if finishes.key[0] > until:
+        if first_key(finishes) > until:
             return until
-        now, count = finishes.key[0], 0
+        now, count = first_key(finishes), 0
         while finishes.size[0]:
             flow = state.holder[finishes.item[0]]
-            if finishes.key[0] - now > min(1e-13 * now, 1e-9 * state.left[flow]):
+            if first_key(finishes) - now > min(1e-13 * now, 1e-9 * state.left[flow]):
                 break
             _stop(state, flow, now, True)
             state.left[flow] = 0.0

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import helper, hot, inline
-from pycoflow.jit.sorting import pop, push, sorted_by
+from pycoflow.jit.heap import pop, push
+from pycoflow.jit.sorting import sorted_by
 from pycoflow.model.arrays import Floats, Ids, Ints
 
 Lanes = np.typing.NDArray[np.uint32]

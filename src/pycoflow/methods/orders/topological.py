@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.jit import kernel
-from pycoflow.jit.sorting import pop, push
+from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Flags, Floats, Ints, group, owners, ranks
 from pycoflow.model.demand import Graph
 
