@@ -17,7 +17,7 @@ import pycoflow
 from pycoflow import jit
 from pycoflow.experiments import warmup
 from pycoflow.jit import heap as heaps
-from pycoflow.jit import sorting
+from pycoflow.jit import numba_internals, sorting
 
 ALL_METHODS = """
 import json, sys, pycoflow
@@ -49,6 +49,15 @@ def test_compiled_or_not_one_seed_gives_one_result():
     plain, compiled = (child.communicate()[0].splitlines() for child in children)
     assert (plain.pop(), compiled.pop()) == ("False", "True")
     assert plain == compiled and len(plain) == 3 * len(pycoflow.METHODS)
+
+
+def test_without_numbas_internals_kernels_give_the_same_and_nothing_is_stored(tmp_path):
+    assert numba_internals.usable()
+    changed = "import numba.core.compiler as c\ndel c.CompileResult._rebuild\n"
+    child = python(changed + ONE_KERNEL, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    out, errors = child.communicate()
+    assert float(out) == 5 and "every run compiles anew" in errors
+    assert not list(tmp_path.rglob("*.code"))
 
 
 def test_the_example_waits_for_no_compiler(process, example, tmp_path):
@@ -99,7 +108,7 @@ def test_an_upgrade_loads_no_old_code(installed):
         os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
     assert [outcome(start()) for _ in range(2)] == [(5, True), (5, False)]
-    upgrade("jit/__init__.py", "forceinline=True", "forceinline=bool(1)")
+    upgrade("jit/__init__.py", "inlined=True", "inlined=bool(1)")
     assert outcome(start()) == (5, True)
     for file in ("topology", "demand", "problem"):  # A renamed tuple is in the kernel's signature.
         upgrade(f"model/{file}.py", "Links", "Wires")

@@ -81,9 +81,9 @@ def specialised(function: F, label: str, **helpers: Callable[..., Any]) -> F:
     return cast(F, Kernel(copy))
 
 
-def _marking(**options: Any) -> Callable[[F], F]:
+def _marking(**kind: bool) -> Callable[[F], F]:
     def mark(function: F) -> F:
-        function.__dict__["numba_options"] = options
+        function.__dict__["helper_kind"] = kind
         return function
 
     return mark
@@ -91,17 +91,17 @@ def _marking(**options: Any) -> Callable[[F], F]:
 
 def helper(function: F) -> F:
     """A function that kernels call, and that may allocate arrays."""
-    return _marking(no_cpython_wrapper=True)(function)
+    return _marking(allocates=True, inlined=False)(function)
 
 
 def hot(function: F) -> F:
     """A helper that allocates nothing, so it needs no reference counts at all."""
-    return _marking(no_cpython_wrapper=True, _nrt=False)(function)
+    return _marking(allocates=False, inlined=False)(function)
 
 
 def inline(function: F) -> F:
     """A small `hot` helper for an inner loop, which is merged into each of its callers."""
-    return _marking(no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
+    return _marking(allocates=False, inlined=True)(function)
 
 
 @contextmanager

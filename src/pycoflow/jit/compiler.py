@@ -1,10 +1,8 @@
-"""The one place that knows about Numba."""
+"""Turning kernels and their helpers into Numba dispatchers."""
 
 from __future__ import annotations
 
 import functools
-import gc
-import pickle
 import threading
 import types
 from collections.abc import Callable
@@ -12,13 +10,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, registry, runtime, serialize
 
-from pycoflow.jit import compile_listeners
+from pycoflow.jit import numba_internals
 from pycoflow.jit.store import Store
+from pycoflow.progress import log
 
-# Wrappers that nothing calls are a good part of the time to compile.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 
 
@@ -34,27 +30,38 @@ def types_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def target() -> tuple[Any, ...]:
     """All that machine code depends on, beside its sources and its arguments' types."""
-    processor = registry.cpu_target.target_context.codegen().magic_tuple()
+    processor = numba_internals.processor() if _has_internals() else None
     settings = numba.config.BOUNDSCHECK, numba.config.OPT
     return numba.__version__, np.__version__, processor, settings
 
 
 @functools.cache
+def _has_internals() -> bool:
+    if numba.config.DISABLE_JIT:
+        return False
+    if not (usable := numba_internals.usable()):
+        log.warning(
+            f"Numba {numba.__version__} is not one that pycoflow knows, so every run compiles anew"
+        )
+    return usable
+
+
+@functools.cache
 def _dispatcher(function: Callable[..., Any], store: Store) -> Any:
-    compiled = numba.njit(nogil=True, **_OPTIONS)(_linked(function))
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = _Cache(store)
+    options = numba_internals.options(True, True, False) if _has_internals() else {}
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(_linked(function))
+    if _has_internals():
+        numba_internals.keep_in(compiled, store, target())
     return compiled
 
 
 @functools.cache
 def _helper(function: Callable[..., Any]) -> Any:
-    compiled = numba.njit(**_OPTIONS, **function.__dict__["numba_options"])(_linked(function))
-    if not numba.config.DISABLE_JIT:  # Numba would compile it anew for each constant passed to it.
-        typed = compiled.get_call_template
-        compiled.get_call_template = lambda given, named: typed(
-            tuple(map(numba.types.unliteral, given)), named
-        )
+    kind = function.__dict__["helper_kind"]
+    options = numba_internals.options(False, **kind) if _has_internals() else {}
+    compiled = numba.njit(error_model="numpy", **options)(_linked(function))
+    if _has_internals():
+        numba_internals.ignore_constants(compiled)
     return compiled
 
 
@@ -62,30 +69,8 @@ def _linked(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy of a function that calls compiled helpers, where the original calls plain ones."""
     names = dict(function.__globals__)
     for name in function.__code__.co_names:
-        if hasattr(names.get(name), "numba_options"):
+        if hasattr(names.get(name), "helper_kind"):
             names[name] = _helper(names[name])
     copy = types.FunctionType(function.__code__, names, function.__name__)
     copy.__qualname__ = function.__qualname__  # It names the symbols, which must not collide.
     return copy
-
-
-class _Cache(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, store: Store) -> None:
-        self._store, self._key = store, ""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba holds its lock from here until it has saved what it then compiled."""
-        self._key = repr((tuple(map(str, signature)), target()))
-        if (code := self._store.load(self._key)) is None:
-            for listener in compile_listeners:
-                listener()
-            # The compiler's garbage is collected many times over, and ours need not be.
-            gc.freeze()
-            return None
-        # Stored code needs only the runtime, and not the compiler's tables, which are slow to load.
-        runtime.rtsys.initialize(context)
-        return compiler.CompileResult._rebuild(context, *pickle.loads(code))
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        gc.unfreeze()
-        self._store.save(self._key, serialize.dumps(result._reduce()))
