@@ -35,6 +35,7 @@ def test_the_baseline_is_on_only_where_it_is_cheap_or_asked_for(command, example
         json.loads(command("solve", example, "--against", "none", "--json")[1])["against"] is None
     )
     monkeypatch.setattr("pycoflow.solver.baselines._FEW_FLOWS", 1)
+    monkeypatch.setattr("pycoflow.solver.baselines._MANY_FLOWS", 1)
     assert pycoflow.solve(QUEUE).against is None
     assert pycoflow.solve(QUEUE, against="fair").against.speedup == 1.2
 

@@ -21,7 +21,7 @@ KEYS = {
 def test_the_summary_has_units(command, example):
     status, out, _ = command("solve", example, "--cores", 2, "--method", "paper")
     lines = {line[:13].strip(): line for line in out.partition("\n\n")[2].splitlines()}
-    assert status == 0 and " ms" in lines["Value"] and " ms" in lines["Lower bound"]
+    assert status == 0 and " s " in lines["Value"] and " s " in lines["Lower bound"]
     assert "%" in lines["Gap"] and "15×" in lines["Guarantee"] and "yes" in lines["Checked"]
 
 

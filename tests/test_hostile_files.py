@@ -125,7 +125,7 @@ def _long_parquet(path):
         (_bomb(zstandard.compress, b"coflow,src,dst,size\n"), "bytes once decompressed"),
         (_bomb(gzip.compress, b'{"Event": "SparkListenerLogStart"}\n'), "bytes in a line"),
         (_far_cell, "cells in a sheet"),
-        (_long_parquet, "rows"),
+        (_long_parquet, "flows"),
     ],
 )
 def test_past_a_limit_under_a_memory_cap(tmp_path, monkeypatch, make, what):

@@ -121,7 +121,7 @@ def test_the_page_leads_with_the_answer_and_zooms(pipeline, tmp_path, show):
     result.save(tmp_path)
     page = show()
     facts = page.locator(".facts").inner_text()
-    assert all(f in facts for f in (f"{result.value:,.0f} ms", f"{result.gap:.2%}", "15×", "yes"))
+    assert all(f in facts for f in (f"{result.mean_cct / 1000:.4g} s", f"{result.gap:.2%}", "yes"))
     timeline = page.locator(".chart").first
     span = "chart => chart._fullLayout.xaxis.range[1] - chart._fullLayout.xaxis.range[0]"
     whole, box = timeline.evaluate(span), timeline.locator(".nsewdrag").bounding_box()

@@ -198,7 +198,9 @@ def test_two_jobs_on_one_network(job, save, command, tmp_path):
     folders = job(*ranks(1), name="small"), job(*ranks(3), name="large")
     table = save("hosts.csv", "job,rank,host\nsmall,0,a\nsmall,1,b\nlarge,0,a\nlarge,1,b\n")
     line = (*folders, "--placement", table, "--objective", "job-completion")
-    assert json.loads(command("solve", *line, "--json", "--out", tmp_path / "out")[1])["steps"] == [
+    steps = json.loads(command("solve", *line, "--json", "--out", tmp_path / "out")[1])["steps"]
+    assert [job.pop("recorded") for job in steps] == [None, None]
+    assert steps == [
         {"job": "small", "alone": 16, "baseline": 24, "scheduled": 16, "communication": 0.5},
         {"job": "large", "alone": 32, "baseline": 40, "scheduled": 40, "communication": 0.8},
     ]

@@ -8,6 +8,14 @@ import pycoflow
 from pycoflow import progress
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_works():
+    """A shell starts background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def pressing_at(phase):
     pressed = []
 
@@ -23,7 +31,7 @@ def pressing_at(phase):
 def test_every_phase_leaves_a_checked_schedule(phase, monkeypatch):
     monkeypatch.setattr(progress, "_GRACE_SECONDS", 600)  # The first run may have to compile.
     instance = pycoflow.generate(30, 8, seed=4, mix=(1, 1, 0, 0), load=2, depth=2)
-    limit = 3600 if phase in ("bound", "schedule", "search", "prove") else None
+    limit = 100 if phase in ("bound", "schedule", "search", "prove") else None
     result = pycoflow.solve(instance, cores=2, time_limit=limit, progress=pressing_at(phase))
     assert result.interrupted and result.lower_bound <= result.value
     assert pycoflow.verify(instance, result.schedule, cores=2).ok

@@ -8,7 +8,7 @@ import sys
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import pycoflow
 from pycoflow.cli import experiments, instances, replays, schedules
@@ -16,7 +16,18 @@ from pycoflow.cli.terminal import messages, say
 from pycoflow.errors import InputError, ScheduleError
 
 
-class _Command(TyperCommand):
+class _PlainHelp:
+    def get_help_option(self, context: Any) -> Any:
+        option = super().get_help_option(context)  # type: ignore[misc]
+        option.metavar = " "  # A flag takes no value, so no type should follow it.
+        return option
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
+class _Command(_PlainHelp, TyperCommand):
     """Shows arguments by their plain names, where Typer would add braces and Python types."""
 
     def collect_usage_pieces(self, context: Any) -> list[str]:
@@ -34,6 +45,7 @@ class _Command(TyperCommand):
 
 app = typer.Typer(
     help="Checked coflow schedules with proven lower bounds, on parallel network cores.",
+    cls=_Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

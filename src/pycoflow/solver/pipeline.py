@@ -1,7 +1,7 @@
 """The steps that `solve`, `compare` and `sweep` all take on one problem.
 
 1. Lay the instance out for the kernels.
-2. For each method: prove a first bound, make a schedule and check it. Methods share the first bound.
+2. For each method: prove a first bound, make a schedule and check it. Methods share that bound.
 3. Run the baseline, unless it is one of the methods.
 4. Time each training job alone.
 5. Improve the bound if that was asked for, and give the best bound to every result.

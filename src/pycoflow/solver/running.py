@@ -11,8 +11,9 @@ from pycoflow.methods.options import Options
 from pycoflow.methods.orders.paper import guarantee
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import Workings
-from pycoflow.model.arrays import Floats, ranks
+from pycoflow.model.arrays import Floats, min_by, ranks
 from pycoflow.model.demand import Demand, demand_of, heads
+from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.objectives import LATE
 from pycoflow.model.problem import Problem, checked_bound
 from pycoflow.progress import Clock
@@ -92,7 +93,7 @@ def run(
         ready=verdict.ready + origin,
         start=verdict.start + origin,
         completion=verdict.completion + origin,
-        cct=verdict.completion - demand.graph.release,
+        cct=verdict.completion - _counted_from(problem.instance, verdict.completion),
         alone=demand.own,
         priority=None if outcome.order is None else ranks(outcome.order),
         schedule=outcome.schedule if options.keep_segments else None,
@@ -104,6 +105,13 @@ def run(
     )
     result.workings.class_changes = list(outcome.changes)
     return result
+
+
+def _counted_from(instance: Instance, done: Floats) -> Floats:
+    """When each coflow's CCT starts: at its release, but not before its job's start marker."""
+    starts = instance.marker == Marker.JOB_START
+    started = min_by(instance.job[starts], done[starts], len(instance.job_ids))[instance.job]
+    return np.maximum(instance.release - instance.origin, np.where(started <= done, started, 0.0))
 
 
 def _most_on_time(problem: Problem, done: Floats, proof: Proof) -> float | None:
