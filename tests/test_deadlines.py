@@ -15,10 +15,10 @@ import pycoflow
 from pycoflow import InputError, InputWarning
 from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.policies import varys_deadline
-from pycoflow.methods.policies.running import Keeper
+from pycoflow.methods.policies.simulate import Keeper
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.running import prepare
+from pycoflow.solver.single_run import prepare
 
 CROWDED = cases.build(
     a=([(0, 1, 2)], {"deadline": 2}),

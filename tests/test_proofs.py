@@ -161,7 +161,7 @@ def test_changes_in_batches_improve_a_placement_over_several_cores(monkeypatch):
         return found
 
     monkeypatch.setattr("pycoflow.methods.search.auto.polish_in_batches", watched)
-    monkeypatch.setattr("pycoflow.methods.search.effort._ROUNDS", 1)
+    monkeypatch.setattr("pycoflow.methods.search.budget._ROUNDS", 1)
     result = pycoflow.solve(pycoflow.generate(150, 30, seed=2), cores=4, gap=0)
     assert result.verified and min(gains) > 0
 

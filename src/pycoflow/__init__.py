@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from pycoflow.model.instance import Instance
     from pycoflow.model.schedule import Schedule
     from pycoflow.replaying.outcome import Replay
-    from pycoflow.replaying.running import replay
+    from pycoflow.replaying.replay import replay
     from pycoflow.report.explanation import Explanation
     from pycoflow.solver.result import Result
     from pycoflow.solver.solving import solve
@@ -61,7 +61,7 @@ _HOMES = {
         "model.instance": "Instance",
         "model.schedule": "Schedule",
         "replaying.outcome": "Replay",
-        "replaying.running": "replay",
+        "replaying.replay": "replay",
         "report.explanation": "Explanation",
         "solver.result": "Result",
         "solver.solving": "solve",

@@ -10,7 +10,7 @@ import polars as pl
 from pycoflow.errors import InputError
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import Compared
-from pycoflow.report import contrast, trends, utilisation
+from pycoflow.report import comparison_charts, trends, utilisation
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
 from pycoflow.report.chart import Chart
@@ -95,25 +95,29 @@ def precedence(result: Result, job: str | None = None) -> go.Figure:
 def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's CCTs on a log axis, for one number of cores: by default the first."""
     _require(comparison, Compared, "cct_distributions")
-    return _figure(contrast.cct_distributions(contrast.on_cores(comparison, cores)))
+    return _figure(
+        comparison_charts.cct_distributions(comparison_charts.on_cores(comparison, cores))
+    )
 
 
 def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's value beside the lower bound, for one number of cores."""
     _require(comparison, Compared, "against_bound")
-    return _figure(contrast.against_bound(comparison, contrast.on_cores(comparison, cores)))
+    return _figure(
+        comparison_charts.against_bound(comparison, comparison_charts.on_cores(comparison, cores))
+    )
 
 
 def against_cores(comparison: Comparison) -> go.Figure:
     """Each method's value, and the lower bound, against the number of cores."""
     _require(comparison, Compared, "against_cores")
-    return _figure(contrast.against_cores(comparison))
+    return _figure(comparison_charts.against_cores(comparison))
 
 
 def job_times(comparison: Comparison) -> go.Figure:
     """Each method's mean job time on each fabric."""
     _require(comparison, Compared, "job_times")
-    return _figure(contrast.job_times(comparison))
+    return _figure(comparison_charts.job_times(comparison))
 
 
 def trend(runs: pl.DataFrame, factor: str, measure: str = "gap") -> go.Figure:

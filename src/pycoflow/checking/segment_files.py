@@ -9,8 +9,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from pycoflow.checking.checker import MOST_NAMED, Verdict, Violation, check
-from pycoflow.formats.elsewhere import even_if_forked
 from pycoflow.formats.hosts import FabricOptions, fabric_of
+from pycoflow.formats.read_in_subprocess import even_if_forked
 from pycoflow.formats.tables.segments import read_segments
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric

@@ -25,7 +25,7 @@ from pycoflow.progress import Clock
 from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.bounding import bound
 from pycoflow.solver.pipeline import answers
-from pycoflow.solver.running import prepare
+from pycoflow.solver.single_run import prepare
 
 
 class Setting(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.formats.elsewhere import even_if_forked
+from pycoflow.formats.read_in_subprocess import even_if_forked
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.training.collectives import Flows, flows_of, in_each
 from pycoflow.formats.training.jobs import Job, Transfer, lay_out

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pycoflow
-from pycoflow.formats.elsewhere import python_module
+from pycoflow.formats.read_in_subprocess import python_module
 from pycoflow.jit import Kernel, recording, when_compiling
 from pycoflow.jit.store import Store
 
@@ -25,7 +25,7 @@ back from the last kernel."""
 
 def compile_ahead(processes: int, progress: Callable[[str], None] | None = None) -> int:
     """Compile every kernel that is not stored yet. Returns how many there are."""
-    from pycoflow.experiments.rehearsal import rehearse
+    from pycoflow.experiments.precompile import rehearse
 
     calls = _calls(rehearse)
     lacking = sum(not kernel.store.holds_any for kernel, _ in calls)
@@ -47,7 +47,7 @@ def was_compiled_ahead() -> bool:
 
 def _mark() -> tuple[Store, str]:
     """Where an empty entry, among the machine code, says that all of it is there."""
-    from pycoflow.experiments.rehearsal import rehearse
+    from pycoflow.experiments.precompile import rehearse
     from pycoflow.jit.compiler import target
 
     return Store(rehearse), repr((pycoflow.__version__, target()))
@@ -93,7 +93,7 @@ def _calls(work: Callable[[], None]) -> list[_Call]:
 
 
 def _help_with(part: str) -> None:
-    from pycoflow.experiments.rehearsal import rehearse, rehearse_method
+    from pycoflow.experiments.precompile import rehearse, rehearse_method
 
     calls = _calls(rehearse if part == "all" else lambda: rehearse_method(part))
     first = [c for c in calls if part != "all" and c[0].function.__module__.startswith(_LATE_NEEDS)]

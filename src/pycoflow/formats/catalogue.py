@@ -15,7 +15,7 @@ from pycoflow.formats.spark.logs import belongs_to_a_log, is_spark
 from pycoflow.formats.text import glimpse
 from pycoflow.formats.traces.coflowlib import is_coflowlib
 from pycoflow.formats.traces.shuffles import trace_format
-from pycoflow.formats.training.signs import is_chakra, is_kineto
+from pycoflow.formats.training.detection import is_chakra, is_kineto
 from pycoflow.lazy import load
 from pycoflow.model.draft import Draft
 

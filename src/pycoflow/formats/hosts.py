@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, TypedDict
 
 from pycoflow.errors import InputError, quote, suggest
-from pycoflow.formats.elsewhere import even_if_forked
+from pycoflow.formats.read_in_subprocess import even_if_forked
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import decode, glimpse
 from pycoflow.formats.traces.lines import lines_of

@@ -10,8 +10,8 @@ import numpy as np
 
 from pycoflow.errors import InputError, check_choice, warn
 from pycoflow.formats.catalogue import FORMATS, read_draft
-from pycoflow.formats.elsewhere import even_if_forked
 from pycoflow.formats.folders import matching
+from pycoflow.formats.read_in_subprocess import even_if_forked
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.draft import Draft

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, quote
-from pycoflow.formats.elsewhere import python_module
+from pycoflow.formats.read_in_subprocess import python_module
 from pycoflow.model.arrays import Floats
 from pycoflow.progress import Progress
 from pycoflow.replaying.script import Script

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pycoflow.model.compared import Compared
 from pycoflow.report import (
+    comparison_charts,
     comparison_text,
-    contrast,
     summary,
     wording,
 )
@@ -24,17 +24,21 @@ def comparison_page(comparison: Compared) -> str:
     ]
     sections.append(Section("Step times", grid=Grid(comparison_text.step_rows(comparison), (0, 1))))
     if planning := comparison_text.planning_rows(comparison):
-        chart = [("", contrast.job_times(comparison))]
+        chart = [("", comparison_charts.job_times(comparison))]
         sections.append(Section("Job time on each fabric", charts=chart, grid=Grid(planning)))
-    bars = [(label, contrast.against_bound(comparison, on)) for label, on in fabrics.items()]
-    curves = [(label, contrast.cct_distributions(on)) for label, on in fabrics.items()]
+    bars = [
+        (label, comparison_charts.against_bound(comparison, on)) for label, on in fabrics.items()
+    ]
+    curves = [(label, comparison_charts.cct_distributions(on)) for label, on in fabrics.items()]
     sections += [
         Section("Each method against the bound", charts=bars, chooser="Fabric"),
         Section("Distribution of CCT", charts=curves, chooser="Fabric"),
     ]
     if len({result.cores for result in comparison.results}) > 1:
         sections.append(
-            Section("What more cores buy", charts=[("", contrast.against_cores(comparison))])
+            Section(
+                "What more cores buy", charts=[("", comparison_charts.against_cores(comparison))]
+            )
         )
     bins = Grid(comparison_text.bin_rows(comparison), (0, 1))
     sections.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.model.answer import Answer
 from pycoflow.report import (
-    contrast,
+    comparison_charts,
     precedence,
     summary,
     timeline,
@@ -35,7 +35,9 @@ def result_page(result: Answer) -> str:
         ),
         _late(result),
         _jobs(result),
-        Section("Distribution of CCT", charts=[("", contrast.cct_distributions([result]))]),
+        Section(
+            "Distribution of CCT", charts=[("", comparison_charts.cct_distributions([result]))]
+        ),
         *_explanation(result),
         Section("Utilisation of the cores", charts=[("", utilisation.core_utilisation(result))]),
         Section(

@@ -18,7 +18,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import run
+from pycoflow.solver.single_run import run
 
 Against = Method | Literal[False] | None
 

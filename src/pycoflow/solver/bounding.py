@@ -77,7 +77,7 @@ def proven_further(result: Result, demand: Demand, options: Options, clock: Cloc
     if options.kind is Kind.SEARCH or options.quick_bound or not options.asks_for_more:
         return result
     from pycoflow.bounds.strengthening import Strengthening
-    from pycoflow.methods.search.effort import in_rounds
+    from pycoflow.methods.search.budget import in_rounds
 
     problem, done, aim = result.workings.problem, result.workings.done, options.gap or 0
     known, clock.reserved = Proof(result.workings.bound, result.bound_by), 0.0

@@ -26,8 +26,8 @@ from pycoflow.progress import Clock
 from pycoflow.solver.baselines import baseline_run
 from pycoflow.solver.bounding import bound, proven_further, with_bound
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import prepare, run
-from pycoflow.solver.steps import times_alone
+from pycoflow.solver.single_run import prepare, run
+from pycoflow.solver.step_times import times_alone
 
 OnFailure = Callable[[Options, BaseException], None]
 

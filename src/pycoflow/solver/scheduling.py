@@ -20,7 +20,7 @@ from pycoflow.methods.orders.given import user_cores
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.paper import paper_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.running import Keeper, run_in_classes, run_policy
+from pycoflow.methods.policies.simulate import Keeper, run_in_classes, run_policy
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange
 from pycoflow.model.arrays import Ints

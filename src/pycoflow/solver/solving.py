@@ -18,7 +18,7 @@ from pycoflow.solver.baselines import Against, baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import check_applies
+from pycoflow.solver.single_run import check_applies
 
 
 def solve(

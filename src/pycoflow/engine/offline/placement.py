@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.offline import free_time, uneven
+from pycoflow.engine.offline import free_time, mixed_rates
 from pycoflow.engine.offline.adaptive import Scratch, arrange, scratch_for, spread
 from pycoflow.engine.offline.free_time import SEGMENTS, Timeline, idle_timeline
 from pycoflow.jit import specialised
@@ -88,7 +88,7 @@ def _place_part(demand: Demand, plan: Plan, clock: Clock, part: int, parts: int)
     if flows > _FLOWS_AT_ONCE:
         batch = np.cumsum(np.diff(demand.flows.start)[plan.order]) // _FLOWS_AT_ONCE
         orders = np.split(plan.order, np.flatnonzero(np.diff(batch)) + 1)
-    room, fill = 6 * flows // parts + 64, _place_evenly if links.even else _place_unevenly
+    room, fill = 6 * flows // parts + 64, _place_evenly if links.even else _place_at_mixed_rates
     while True:  # Memory that is never touched costs nothing, so overflow is rare.
         line, times = (
             idle_timeline(links, flows * max(demand.flows.path.shape[1], 4), room),
@@ -161,4 +161,4 @@ def _place(
 
 
 _place_evenly = specialised(_place, "evenly", _send=free_time.send)
-_place_unevenly = specialised(_place, "unevenly", _send=uneven.send)
+_place_at_mixed_rates = specialised(_place, "mixed_rates", _send=mixed_rates.send)

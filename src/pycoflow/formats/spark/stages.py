@@ -11,7 +11,7 @@ from pycoflow.formats.source import Source
 from pycoflow.formats.spark.events import Application, Stage, read_applications
 from pycoflow.formats.spark.jobs import add_waits, recording_of, waits_of
 from pycoflow.formats.spark.logs import in_order, logs_in
-from pycoflow.formats.steps import Step, add_steps
+from pycoflow.formats.stages import Step, add_steps
 from pycoflow.model.draft import Draft
 from pycoflow.model.limits import OverLimit
 

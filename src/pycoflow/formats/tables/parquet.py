@@ -9,7 +9,7 @@ import sys
 import polars as pl
 
 from pycoflow.errors import InputError, quote
-from pycoflow.formats.elsewhere import python_module
+from pycoflow.formats.read_in_subprocess import python_module
 from pycoflow.model.limits import check_limit
 
 _REFUSED = 3

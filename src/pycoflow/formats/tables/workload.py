@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from pycoflow.errors import InputError, quote, suggest, warn
-from pycoflow.formats.elsewhere import require_polars
+from pycoflow.formats.read_in_subprocess import require_polars
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.tables.cells import Names, Numbers, names, numbers

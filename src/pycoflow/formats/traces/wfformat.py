@@ -8,7 +8,7 @@ from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.formats.documents import expect, maybe, read_json_document, take
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
-from pycoflow.formats.steps import Step, add_steps
+from pycoflow.formats.stages import Step, add_steps
 from pycoflow.model.draft import Draft, amount, name
 from pycoflow.model.instance import Recording
 

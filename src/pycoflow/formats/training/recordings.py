@@ -17,10 +17,10 @@ from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import glimpse
 from pycoflow.formats.training import chakra, kineto
+from pycoflow.formats.training.detection import is_chakra, is_kineto
 from pycoflow.formats.training.jobs import Job, lay_out
 from pycoflow.formats.training.matching import job_of
 from pycoflow.formats.training.ranks import Rank
-from pycoflow.formats.training.signs import is_chakra, is_kineto
 from pycoflow.model.draft import Draft
 
 _Reader = Callable[[Source, Callable[[str], None]], Rank]

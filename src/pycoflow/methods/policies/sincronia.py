@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.matching import Matching
+from pycoflow.engine.online.greedy_matching import Matching
 from pycoflow.engine.online.ranked import Ranked
 from pycoflow.engine.online.rates import (
     Active,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pycoflow.engine.online.matching import Matching
+from pycoflow.engine.online.greedy_matching import Matching
 from pycoflow.engine.online.rates import (
     FULL,
     Active,

@@ -20,15 +20,15 @@ from pycoflow.jit import SMALL, stop_compiling_after
 from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.running import Keeper, run_policy
+from pycoflow.methods.policies.simulate import Keeper, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
-from pycoflow.methods.search.bench import CHEAP, MODEST, Bench, Found, Way
+from pycoflow.methods.search.budget import Effort
 from pycoflow.methods.search.colouring import mostly_alike
-from pycoflow.methods.search.effort import Effort
 from pycoflow.methods.search.plan_moves import Changes
+from pycoflow.methods.search.policy_candidates import rivals
 from pycoflow.methods.search.reordering import Ordering
-from pycoflow.methods.search.rivals import rivals
 from pycoflow.methods.search.rounds import Rounds
+from pycoflow.methods.search.state import CHEAP, MODEST, Bench, Found, Way
 from pycoflow.methods.table import ORDERS
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.schedule import Schedule

@@ -8,8 +8,8 @@ import numpy as np
 
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Plan
-from pycoflow.methods.search.bench import Bench, Found
-from pycoflow.methods.search.effort import Effort
+from pycoflow.methods.search.budget import Effort
+from pycoflow.methods.search.state import Bench, Found
 from pycoflow.model.arrays import Floats, Ints, ranks
 
 _AT_ONCE = 32

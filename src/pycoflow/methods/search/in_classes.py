@@ -10,8 +10,8 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.options import Options
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.policies.classes import InClasses
-from pycoflow.methods.policies.running import Keeper
-from pycoflow.methods.search.effort import Effort, in_rounds
+from pycoflow.methods.policies.simulate import Keeper
+from pycoflow.methods.search.budget import Effort, in_rounds
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem

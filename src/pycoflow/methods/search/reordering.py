@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.search.effort import Effort
+from pycoflow.methods.search.budget import Effort
 from pycoflow.methods.search.estimate import Model, evaluate, idle_lanes
 from pycoflow.methods.search.insertion import sweep, window_edges
 from pycoflow.methods.search.order_moves import DRAWS, Objective, descend

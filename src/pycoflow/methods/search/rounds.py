@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from pycoflow.methods.search.bench import MODEST, Bench
-from pycoflow.methods.search.effort import Effort, in_rounds
+from pycoflow.methods.search.budget import Effort, in_rounds
+from pycoflow.methods.search.state import MODEST, Bench
 
 if TYPE_CHECKING:
     from pycoflow.methods.search.retiming.passes import Retiming

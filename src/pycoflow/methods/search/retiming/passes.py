@@ -10,10 +10,10 @@ import itertools
 
 import numpy as np
 
-from pycoflow.methods.search.bench import Bench
-from pycoflow.methods.search.effort import Effort
+from pycoflow.methods.search.budget import Effort
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import MOST_COLUMNS, Window
+from pycoflow.methods.search.state import Bench
 from pycoflow.model.arrays import Floats
 from pycoflow.model.schedule import Schedule
 

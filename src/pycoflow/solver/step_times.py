@@ -11,7 +11,7 @@ from pycoflow.model.arrays import Floats, offsets
 from pycoflow.model.instance import Instance
 from pycoflow.progress import Clock
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import prepare, run
+from pycoflow.solver.single_run import prepare, run
 
 _ORDERS = ("critical-path", "fifo")
 

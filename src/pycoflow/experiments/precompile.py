@@ -10,7 +10,7 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.formats.building import Builder
 from pycoflow.lazy import load
 from pycoflow.methods.plugins import ActiveFlows
-from pycoflow.methods.policies.running import Keeper
+from pycoflow.methods.policies.simulate import Keeper
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.methods.search.rate_plan import Planner, following
 from pycoflow.methods.table import METHODS

@@ -20,7 +20,7 @@ from pycoflow.replaying.measuring import check_machine, measure
 from pycoflow.replaying.outcome import Replay
 from pycoflow.replaying.scaling import MOST_CLASSES, check_size, scale_of, script_of
 from pycoflow.solver.result import Result
-from pycoflow.solver.running import check_applies, prepare, run
+from pycoflow.solver.single_run import check_applies, prepare, run
 
 _BUSY = 0.7
 """With more than this of a processor in use, it may have held the links back."""

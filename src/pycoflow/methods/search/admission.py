@@ -13,11 +13,11 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.cores import by_own_loads
 from pycoflow.methods.orders.deadlines import due_of
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.running import Keeper, run_policy
+from pycoflow.methods.policies.simulate import Keeper, run_policy
 from pycoflow.methods.search.auto import Search
-from pycoflow.methods.search.bench import CHEAP, Found, Way
-from pycoflow.methods.search.effort import Effort
-from pycoflow.methods.search.rivals import rivals
+from pycoflow.methods.search.budget import Effort
+from pycoflow.methods.search.policy_candidates import rivals
+from pycoflow.methods.search.state import CHEAP, Found, Way
 from pycoflow.model.arrays import Flags, Ids, Ints, offsets, owners, spans
 
 _PLANNING, _TRADING = 1.0, 0.5
