@@ -155,8 +155,8 @@ def test_colours_are_matchings_and_as_few_as_can_be(instance):
 def test_changes_in_batches_improve_a_placement_over_several_cores(monkeypatch):
     gains = []
 
-    def watched(bench, current, effort):
-        found = polish_in_batches(bench, current, effort)
+    def watched(state, current, effort):
+        found = polish_in_batches(state, current, effort)
         gains.append(current.value - found.value)
         return found
 

@@ -27,11 +27,11 @@ _LONGEST = 400
 _MOST_COLUMNS, _MOST_ROWS = 300, 3000
 """Of one program. A larger knot of coflows is cut by time, and its lesser rows are left out."""
 _NODES = 2500
-"""Of HiGHS's tree, in a rough second."""
+"""Of HiGHS's tree, in an estimated second."""
 _COEFFICIENTS = 40_000
-"""The largest program for HiGHS, for each rough second. No limit on nodes covers its root."""
+"""The largest program for HiGHS, for each estimated second. No limit on nodes covers its root."""
 _OWN_WORK = 3e9
-"""Of our own branching, in a rough second."""
+"""Of our own branching, in an estimated second."""
 _MOST_OWN_WORK = 2e9
 """Since one call of it cannot be interrupted."""
 _MARGIN = 1e-5
@@ -45,7 +45,7 @@ _OPTIONS = {
     "mip_pscost_minreliable": 0,
 }
 USUAL = 0.4
-"""Rough seconds."""
+"""Estimated seconds."""
 
 
 class _Windows(NamedTuple):

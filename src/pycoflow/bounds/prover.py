@@ -29,15 +29,16 @@ class Prover(ABC):
 
     @abstractmethod
     def least_effort(self) -> float:
-        """The rough seconds below which it is no use to start; infinite if it never is."""
+        """The estimated seconds below which it is no use to start; infinite if it never is."""
 
     def usual_effort(self) -> float:
-        """The rough seconds after which more seldom pays."""
+        """The estimated seconds after which more seldom pays."""
         return _USUAL * self.least_effort()
 
     @abstractmethod
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
-        """Work for so many rough seconds, which are counted and not timed, or until the clock ends.
+        """Work for so many estimated seconds, which are counted and not timed, or until the clock
+        ends.
 
         `done` is the completion times of the best schedule known.
         """

@@ -21,7 +21,7 @@ from pycoflow.progress import Clock
 _MOST_NODES = 3000
 """It keeps a number for each pair of them."""
 _PER_PAIR, _PER_CELL, _PER_ENTRY, _PER_STEP = 1.2e-9, 3e-9, 8e-8, 5e-3
-"""A step's rough seconds. The last keeps the steps of a small instance few."""
+"""A step's estimated seconds. The last keeps the steps of a small instance few."""
 _LEAST_STEPS, _MOST_STEPS = 40, 3000
 _PACE, _BLUR = (2.0, 0.1), (0.6, 0.02)
 """From the first step to the last: how far shares move, and how near two prices count as tied."""

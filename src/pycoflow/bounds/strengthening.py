@@ -15,7 +15,7 @@ from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Clock
 
 _MOST_BY_DEFAULT = 1.5
-"""Rough seconds for one bound."""
+"""Estimated seconds for one bound."""
 _NEAR_ENOUGH = 0.02
 """By default, a large instance's further bounds are not tried once the gap is below this."""
 _HOPE = 3
@@ -45,7 +45,7 @@ class Strengthening:
                 self._advance(name, min(prover.usual_effort(), _MOST_BY_DEFAULT), done, clock)
 
     def further(self, seconds: float, done: Floats, clock: Clock, aim: float) -> bool:
-        """Share so many rough seconds out. Returns whether any bound may still gain."""
+        """Share so many estimated seconds out. Returns whether any bound may still gain."""
         hopeful = [name for name in self._provers if self._has_hope(name)]
         most = min(2 * seconds, clock.left() / 2)  # A first step that is cut short gains nothing.
         able = [name for name in hopeful if self._provers[name].least_effort() <= most]

@@ -22,7 +22,7 @@ from pycoflow.threads import side_by_side
 _USUAL, _LARGEST = 19, 22
 """Coflows in a tier. Each one more triples the work."""
 _PER_SPLIT, _PER_LOAD, _PER_TIER = 1e-9, 5e-10, 2e-4
-"""Rough seconds, for a way to split a set between cores, and for a port's load in a set."""
+"""Estimated seconds, for a way to split a set between cores, and for a port's load in a set."""
 _AT_ONCE = 1 << 14
 """Sets between two looks at the clock."""
 _SMALL = 10
@@ -37,12 +37,12 @@ class Tiers(Prover):
         useful = (
             not problem.splits and problem.cores > 1 and len(problem.group_weight) > problem.cores
         )
-        return self._price(min(self._size + 1, _LARGEST)) if useful else math.inf
+        return self._seconds(min(self._size + 1, _LARGEST)) if useful else math.inf
 
     def usual_effort(self) -> float:
-        return 2 * self._price(min(len(self.problem.group_weight), _USUAL))
+        return 2 * self._seconds(min(len(self.problem.group_weight), _USUAL))
 
-    def _price(self, size: int) -> float:
+    def _seconds(self, size: int) -> float:
         joins = len(set(_halves(self._speeds(size)))) - 1
         return (
             _PER_SPLIT * joins * 3.0**size / 2
@@ -80,12 +80,16 @@ class Tiers(Prover):
                     members, self.exhausted = members[:0], True
         while len(members) > problem.cores and seconds > _PER_TIER:
             size = min(len(members), _LARGEST)
-            while size > _SMALL and self._price(size) > seconds:
+            while size > _SMALL and self._seconds(size) > seconds:
                 size -= 1
             if first:
                 self._size, first = size, False
                 self.exhausted = size == min(len(members), _LARGEST)
-            tier, members, seconds = members[:size], members[size:], seconds - self._price(size) / 2
+            tier, members, seconds = (
+                members[:size],
+                members[size:],
+                seconds - self._seconds(size) / 2,
+            )
             try:
                 bound += waiting(tier)
             except OutOfTime:

@@ -30,7 +30,7 @@ from pycoflow.progress import Clock
 _MOST_COFLOWS, _MOST_CHOICES = 14, 160
 """Past so many coflows, or flows × cores, no search of this kind gets anywhere."""
 _PER_PROGRAM, _PER_COEFFICIENT = 1e-3, 3e-6
-"""Rough seconds."""
+"""Estimated seconds."""
 _CLOSED = 5e-10
 """A branch whose bound is this near to a schedule's value, net of releases, holds no better one."""
 _NOTHING = 1e-9

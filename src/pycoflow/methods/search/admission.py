@@ -15,13 +15,13 @@ from pycoflow.methods.orders.deadlines import due_of
 from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import Keeper, run_policy
 from pycoflow.methods.search.auto import Search
-from pycoflow.methods.search.budget import Effort
-from pycoflow.methods.search.policy_candidates import rivals
-from pycoflow.methods.search.state import CHEAP, Found, Way
+from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.policy_candidates import policy_candidates
+from pycoflow.methods.search.state import CHEAP, Candidate, PlacementStrategy
 from pycoflow.model.arrays import Flags, Ids, Ints, offsets, owners, spans
 
 _PLANNING, _TRADING = 1.0, 0.5
-"""The default effort of those steps, in the rough seconds of `Effort`."""
+"""The default effort of those steps, in the estimated seconds of `WorkBudget`."""
 _PER_COLUMN, _PER_PLAN = 1.5e-5, 5e-3
 """What a rate plan costs."""
 _PIECES = 6
@@ -32,26 +32,26 @@ _REPAIRS = 12
 """Rounds of refusing what is late, where placing is cheap."""
 
 
-class Admitting(Search):
+class AdmissionSearch(Search):
     def search_by_default(self) -> None:
         assert self.proof.point is not None
         self._admitted: Flags = self._possible & (self.proof.point == 0)
         self._current = self._repair(self._filled(self._admitted))
         self._plan_rates(_PLANNING)
-        if self.price < CHEAP and not self.is_over():
+        if self.seconds_per_placement < CHEAP and not self.is_over():
             self.choose_starts()
             self.run_policies()
-        self._trade(_TRADING)
+        self._swap(_TRADING)
 
     def finish_after_interrupt(self) -> None:
-        if "varys-deadline" in rivals(self.problem):
+        if "varys-deadline" in policy_candidates(self.problem):
             keeper = Keeper()
             done = run_policy("varys-deadline", Setup(self.problem, self.given, keeper), self.clock)
             self.offer(done, keeper.schedule(self.problem.instance.origin))
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
         self._plan_rates(ordering + polishing / 2)
-        self._trade(polishing / 2)
+        self._swap(polishing / 2)
 
     @cached_property
     def _possible(self) -> Flags:
@@ -66,7 +66,7 @@ class Admitting(Search):
         done = self.orders.rate(self._order(admitted)).done
         return bool((done <= self.problem.due)[admitted].all())
 
-    def _by_promise(self, coflows: Flags) -> Ints:
+    def _by_value_density(self, coflows: Flags) -> Ints:
         """The coflows with the most weight for their time first."""
         chosen = np.flatnonzero(coflows)
         return chosen[
@@ -78,42 +78,42 @@ class Admitting(Search):
 
     def _filled(self, admitted: Flags) -> Flags:
         """With every other coflow that the estimate finds room for, as far as that is cheap."""
-        admitted, effort = admitted.copy(), Effort(self.clock, _TRADING / 2, 0.2)
-        price = 1e-7 * len(self.given.loads.port) + 2e-4
-        for k in self._by_promise(self._possible & ~admitted):
-            if not effort.allows(price):
+        admitted, budget = admitted.copy(), WorkBudget(self.clock, _TRADING / 2, 0.2)
+        seconds_each = 1e-7 * len(self.given.loads.port) + 2e-4
+        for k in self._by_value_density(self._possible & ~admitted):
+            if not budget.allows(seconds_each):
                 break
             admitted[k] = True
             admitted[k] = self._fit_by_estimate(admitted)
-            effort.charge(price)
+            budget.charge(seconds_each)
         return admitted
 
-    def _place(self, admitted: Flags) -> Found:
+    def _place(self, admitted: Flags) -> Candidate:
         ordering = self.orders.rate(self._order(admitted))
-        return self.keep(self.both(self.place_as, *Way.pair(ordering, NEAR)))
+        return self.keep(self.both(self.place_as, *PlacementStrategy.pair(ordering, NEAR)))
 
-    def _repair(self, admitted: Flags) -> list[Found]:
+    def _repair(self, admitted: Flags) -> list[Candidate]:
         """Place the admitted, and refuse those that end late, the first of them first."""
         found = self._place(admitted)
-        for _ in range(_REPAIRS if self.price < CHEAP else 1):
+        for _ in range(_REPAIRS if self.seconds_per_placement < CHEAP else 1):
             if self.is_over():
                 break
             finer = self._in_pieces(found, admitted)
             late = np.flatnonzero(admitted & (finer.placement.completion > self.problem.due))
-            if not len(late) or self.is_over() or self.price >= CHEAP:
+            if not len(late) or self.is_over() or self.seconds_per_placement >= CHEAP:
                 break
             admitted = admitted.copy()
             admitted[late[np.argsort(self.problem.due[late])][: 1 + len(late) // 3]] = False
             found = self._place(admitted)
         return [found]
 
-    def _cores_of(self, found: Found) -> Ids:
+    def _cores_of(self, found: Candidate) -> Ids:
         core = np.zeros(self.problem.instance.num_flows, np.int32)
         for part in found.placement.segments:
             core[part.flow] = part.core
         return core
 
-    def _in_pieces(self, found: Found, admitted: Flags) -> Found:
+    def _in_pieces(self, found: Candidate, admitted: Flags) -> Candidate:
         """The same plan, but admitted coflows that it leaves late go in small pieces."""
         flows, width = found.demand.flows, np.diff(found.demand.flows.start)
         late = np.flatnonzero(
@@ -142,17 +142,17 @@ class Admitting(Search):
             return
         from pycoflow.methods.search.rate_plan import Planner, following
 
-        demand, effort = self.demand, Effort(self.clock, seconds, 0.6)
+        demand, budget = self.demand, WorkBudget(self.clock, seconds, 0.6)
         core = self._cores_of(self.best)[demand.flows.number]
         if self.problem.splits and self.random.random() < 0.5:
             core = by_own_loads(demand)
         planner, worth = Planner(self.problem, demand, core), self.problem.instance.weight + 1e-9
         wanted, plan, best = self._admitted & (demand.own > 0), None, None
-        waiting = self._by_promise(self._possible & ~wanted & (demand.own > 0)).tolist()
-        while wanted.any() and effort.allows(
-            price := _PER_PLAN + _PER_COLUMN * planner.size(wanted)
+        waiting = self._by_value_density(self._possible & ~wanted & (demand.own > 0)).tolist()
+        while wanted.any() and budget.allows(
+            seconds_each := _PER_PLAN + _PER_COLUMN * planner.size(wanted)
         ):
-            effort.charge(price)
+            budget.charge(seconds_each)
             if (plan := planner.plan(wanted, worth, self.clock)) is None:
                 break
             if plan.fits[wanted].all():
@@ -179,12 +179,19 @@ class Admitting(Search):
             )
             self.offer(done, keeper.schedule(self.problem.instance.origin))
 
-    def _trade(self, seconds: float) -> None:
+    def _swap(self, seconds: float) -> None:
         """Admit a late coflow, perhaps in exchange for others, and keep that if no more is late."""
-        effort, current = Effort(self.clock, seconds, 0.9), self.keep([*self._current, self.best])
+        budget, current = (
+            WorkBudget(self.clock, seconds, 0.9),
+            self.keep([*self._current, self.best]),
+        )
         loads, due, idle = self.given.loads, self.problem.due, 0
         owner = owners(loads.start)
-        while idle < 30 + 10 * len(due) and effort.allows(2 * self.price) and not self.is_over():
+        while (
+            idle < 30 + 10 * len(due)
+            and budget.allows(2 * self.seconds_per_placement)
+            and not self.is_over()
+        ):
             admitted = self._possible & (current.placement.completion <= due)
             if not len(late := np.flatnonzero(self._possible & ~admitted)):
                 break
@@ -200,7 +207,7 @@ class Admitting(Search):
                 True,
             )
             found = self._place(admitted)
-            effort.charge(2 * self.price + 1e-3)
+            budget.charge(2 * self.seconds_per_placement + 1e-3)
             idle = 0 if found.value < current.value else idle + 1
             current = found if found.value <= current.value else current
         self._current = [current]

@@ -22,20 +22,20 @@ from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import Keeper, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
-from pycoflow.methods.search.budget import Effort
+from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import mostly_alike
-from pycoflow.methods.search.plan_moves import Changes
-from pycoflow.methods.search.policy_candidates import rivals
+from pycoflow.methods.search.plan_moves import PlanMoves
+from pycoflow.methods.search.policy_candidates import policy_candidates
 from pycoflow.methods.search.reordering import Ordering
-from pycoflow.methods.search.rounds import Rounds
-from pycoflow.methods.search.state import CHEAP, MODEST, Bench, Found, Way
+from pycoflow.methods.search.rounds import ImprovementRounds
+from pycoflow.methods.search.state import CHEAP, MODEST, Candidate, PlacementStrategy, SearchState
 from pycoflow.methods.table import ORDERS
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Interrupted, OutOfTime
 
 _ORDERING, _POLISHING = 0.8, 1.5
-"""The default effort of those steps, in the rough seconds of `Effort`."""
+"""The default effort of those steps, in the estimated seconds of `WorkBudget`."""
 _STYLES = (NEAR, LOOSE, STRICT, ALL_ALIKE)
 """The orders of a coflow's flows that are tried on all coflows at once, the most useful first."""
 _WORTH_A_THREAD = 5e-4
@@ -50,14 +50,14 @@ _REFRESH = 25
 """Turns of polishing between two looks at which coflows lose most."""
 
 
-class Search(Bench):
+class Search(SearchState):
     def run(self) -> tuple[Schedule, Ints | None]:
         """The best schedule, and its order if it follows one."""
         options, clock = self.options, self.clock
         self._chains: list[Ordering] = []
-        self._current: list[Found] = []
+        self._current: list[Candidate] = []
         with suppress(Interrupted), ThreadPoolExecutor(1) as pool, stop_compiling_after(clock):
-            threaded = options.thread_count() > 1 and self.price > _WORTH_A_THREAD
+            threaded = options.thread_count() > 1 and self.seconds_per_placement > _WORTH_A_THREAD
             self.pool = pool if threaded else None
             if searched := not self.is_over(exactly=True):
                 with clock.phase("search"):
@@ -67,7 +67,7 @@ class Search(Bench):
                     self.bounds.by_default(self.done, clock, options.gap or 0)
                     self.take_proofs_schedule()
             if options.asks_for_more and searched:
-                Rounds(self, partial(self.improve, thorough=True), self._estimate).run()
+                ImprovementRounds(self, partial(self.improve, thorough=True), self._estimate).run()
             if clock.interrupted:
                 self.finish_after_interrupt()
         return self.answer()
@@ -80,10 +80,10 @@ class Search(Bench):
         if self.closes(self._chains[0].value):
             self._place_in_several_ways(self._chains[0], self._chains[0])
         self._current = self._follow(self.run_policies())
-        self.improve(_ORDERING, _POLISHING if self.price < MODEST else 0)
+        self.improve(_ORDERING, _POLISHING if self.seconds_per_placement < MODEST else 0)
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
-        """Reorder, place and polish, for so many rough seconds."""
+        """Reorder, place and polish, for so many estimated seconds."""
         if self.is_over():
             return
         self._chains = self._reorder(self._chains, ordering, thorough)
@@ -91,10 +91,12 @@ class Search(Bench):
         if current and polishing:
             current = self.keep([current, *self._current])
             if thorough:
-                share = _BATCHES_IF_CHEAP if self.price < MODEST else _BATCHES_IF_DEAR
-                effort = Effort(self.clock, share * polishing, 0.7)
+                share = (
+                    _BATCHES_IF_CHEAP if self.seconds_per_placement < MODEST else _BATCHES_IF_DEAR
+                )
+                budget = WorkBudget(self.clock, share * polishing, 0.7)
                 current, polishing = (
-                    polish_in_batches(self, current, effort),
+                    polish_in_batches(self, current, budget),
                     polishing * (1 - share),
                 )
             self._current = [self.polish(current, polishing)]
@@ -111,7 +113,7 @@ class Search(Bench):
             if self.is_over(exactly=True):
                 break
             orders.append(order := named_order(name, problem, given))
-            if self.price < MODEST:
+            if self.seconds_per_placement < MODEST:
                 self.keep(
                     [self.place(fixed_plan(order, least_loaded(problem, given, order)), given)]
                 )
@@ -127,7 +129,7 @@ class Search(Bench):
 
     def run_policies(self) -> Floats | None:
         """Keep the best policy's schedule. Returns its completion times."""
-        clock, names, runs = self.clock.part(_POLICIES_SHARE), rivals(self.problem), []
+        clock, names, runs = self.clock.part(_POLICIES_SHARE), policy_candidates(self.problem), []
 
         def simulate(name: str | None) -> tuple[Floats, Keeper] | None:
             with suppress(OutOfTime):
@@ -144,47 +146,59 @@ class Search(Bench):
                 self.offer(done, keeper.schedule(self.problem.instance.origin))
         return min(runs, key=self.problem.value, default=None)
 
-    def _follow(self, done: Floats | None) -> list[Found]:
+    def _follow(self, done: Floats | None) -> list[Candidate]:
         """Place coflows in the order in which they completed. Returns the best such, if any."""
-        learnt: list[Found] = []
-        for _ in range(_ECHOES if self.price < MODEST else 1):
+        found: list[Candidate] = []
+        for _ in range(_ECHOES if self.seconds_per_placement < MODEST else 1):
             if done is None or self.is_over():
                 break
             ordering = self.orders.rate(topological(self.given.graph, done))
-            learnt = [self.keep([*self.both(self.place_as, *Way.pair(ordering, NEAR)), *learnt])]
-            done = learnt[0].placement.completion
-        return learnt
+            found = [
+                self.keep(
+                    [*self.both(self.place_as, *PlacementStrategy.pair(ordering, NEAR)), *found]
+                )
+            ]
+            done = found[0].placement.completion
+        return found
 
     def _reorder(self, chains: list[Ordering], seconds: float, thorough: bool) -> list[Ordering]:
         """Improve both orders on the estimate from port loads."""
-        for_placing = min(1.0, 2.5 * self.price / max(self.clock.left(), 1e-9))
-        share = (0.4 if self.price < CHEAP else 0.8) * (1 - for_placing)
+        for_placing = min(1.0, 2.5 * self.seconds_per_placement / max(self.clock.left(), 1e-9))
+        share = (0.4 if self.seconds_per_placement < CHEAP else 0.8) * (1 - for_placing)
 
         def improve(start: tuple[Ordering, np.random.Generator]) -> Ordering:
-            effort = Effort(self.clock, seconds, share * (1 if self.pool else 0.5), thorough)
-            return self.orders.improve(start[0], effort, start[1])
+            budget = WorkBudget(self.clock, seconds, share * (1 if self.pool else 0.5), thorough)
+            return self.orders.improve(start[0], budget, start[1])
 
         first, second = zip(chains, self.random.spawn(2), strict=True)
         return sorted(self.both(improve, first, second), key=lambda ordering: ordering.value)
 
     def _place_in_several_ways(
         self, best: Ordering, second: Ordering, *, thorough: bool = False
-    ) -> Found | None:
+    ) -> Candidate | None:
         """As many as are cheap. Returns the best of them."""
-        pairs = [Way.pair(ordering, style) for ordering in (best, second) for style in _STYLES]
-        current: list[Found] = []
+        pairs = [
+            PlacementStrategy.pair(ordering, style)
+            for ordering in (best, second)
+            for style in _STYLES
+        ]
+        current: list[Candidate] = []
         has_inner_links = self.given.flows.path.shape[1] > 2
-        dear = self.price >= MODEST and has_inner_links and not self.problem.splits
-        if dear and not (thorough or self._flows_are_alike or self.is_over()):
+        slow = self.seconds_per_placement >= MODEST and has_inner_links and not self.problem.splits
+        if slow and not (thorough or self._flows_are_alike or self.is_over()):
             # Across uplinks, arranging the flows more than doubles the segments, for about 1%.
-            return self.keep([self.place_as(Way(best, AS_GIVEN, looks_ahead=False))])
-        for pair in pairs if self.price < CHEAP else pairs[:1]:
+            return self.keep([self.place_as(PlacementStrategy(best, AS_GIVEN, looks_ahead=False))])
+        for pair in pairs if self.seconds_per_placement < CHEAP else pairs[:1]:
             if not self.is_over():
                 current = [self.keep([*current, *self.both(self.place_as, *pair)])]
-        if current and not self.is_over() and (self.price < MODEST or self._flows_are_alike):
+        if (
+            current
+            and not self.is_over()
+            and (self.seconds_per_placement < MODEST or self._flows_are_alike)
+        ):
             usual = current[0]
             tried = [usual, *self.both(self.place_in_rounds, best, second)]
-            if self.price < MODEST:
+            if self.seconds_per_placement < MODEST:
                 same = tried[1] if usual.plan.order is best.order else tried[2]
                 tried.append(self.place_crossed(usual, same))
             current = [self.keep(tried)]
@@ -194,13 +208,15 @@ class Search(Bench):
     def _flows_are_alike(self) -> bool:
         return mostly_alike(self.given)
 
-    def polish(self, current: Found, seconds: float) -> Found:
+    def polish(self, current: Candidate, seconds: float) -> Candidate:
         """Hill-climb on real schedules, mostly at the coflows that end later than estimated."""
-        effort = Effort(self.clock, seconds, 0.7)
-        changes, turn, idle = Changes(self.problem, current.demand, self.random), 0, 0
+        budget = WorkBudget(self.clock, seconds, 0.7)
+        changes, turn, idle = PlanMoves(self.problem, current.demand, self.random), 0, 0
         place = partial(self.place, demand=current.demand)
-        patience = 20 + 10 * len(current.plan.order)
-        while idle < patience and effort.allows(self.price) and not self.is_over():
+        max_failures = 20 + 10 * len(current.plan.order)
+        while (
+            idle < max_failures and budget.allows(self.seconds_per_placement) and not self.is_over()
+        ):
             if turn % _REFRESH == 0:
                 plan = current.plan
                 expected = self.orders.rate(plan.order, np.maximum(plan.coflow_core, 0))
@@ -211,5 +227,5 @@ class Search(Bench):
             found = self.keep(self.both(place, first, second))
             turn, idle = turn + 1, 0 if found.value < current.value else idle + 1
             current = found if found.value <= current.value else current
-            effort.charge(self.price)
+            budget.charge(self.seconds_per_placement)
         return current

@@ -8,31 +8,31 @@ import numpy as np
 
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Plan
-from pycoflow.methods.search.budget import Effort
-from pycoflow.methods.search.state import Bench, Found
+from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.state import Candidate, SearchState
 from pycoflow.model.arrays import Floats, Ints, ranks
 
 _AT_ONCE = 32
 """Coflows that one trial changes."""
 
 
-def polish_in_batches(bench: Bench, current: Found, effort: Effort) -> Found:
+def polish_in_batches(state: SearchState, current: Candidate, budget: WorkBudget) -> Candidate:
     """Try other rules for the cores and the flows of coflows that end later than estimated."""
-    place, plan = partial(bench.place, demand=current.demand), current.plan
-    expected = bench.orders.rate(plan.order, np.maximum(plan.coflow_core, 0)).done
-    weight = bench.problem.group_weight[bench.problem.group]
-    while effort.allows(2 * bench.price) and not bench.is_over():
+    place, plan = partial(state.place, demand=current.demand), current.plan
+    expected = state.orders.rate(plan.order, np.maximum(plan.coflow_core, 0)).done
+    weight = state.problem.group_weight[state.problem.group]
+    while budget.allows(2 * state.seconds_per_placement) and not state.is_over():
         loss = weight * np.maximum(current.placement.completion - expected, 0)
         if not loss.any():
             break
-        picks = [_pick(loss, bench.random) for _ in range(2)]
-        trials = bench.both(place, *(_varied(bench, current.plan, own) for own in picks))
+        picks = [_pick(loss, state.random) for _ in range(2)]
+        trials = state.both(place, *(_varied(state, current.plan, own) for own in picks))
         plans = [current.plan, current.plan]
         for own, trial in zip(picks, trials, strict=True):
             for n, gain in enumerate(_gains(current, trial, own, weight)):
                 plans[n] = _adopting(plans[n], trial.plan, own[gain > 0])
-        current = bench.keep([current, *trials, *bench.both(place, *plans)])
-        effort.charge(2 * bench.price)
+        current = state.keep([current, *trials, *state.both(place, *plans)])
+        budget.charge(2 * state.seconds_per_placement)
     return current
 
 
@@ -41,17 +41,19 @@ def _pick(loss: Floats, random: np.random.Generator) -> Ints:
     return random.choice(len(loss), count, replace=False, p=loss / loss.sum())
 
 
-def _varied(bench: Bench, plan: Plan, coflows: Ints) -> Plan:
+def _varied(state: SearchState, plan: Plan, coflows: Ints) -> Plan:
     style, core = plan.style.copy(), plan.coflow_core.copy()
-    style[coflows] = bench.random.integers(1 << 30, size=len(coflows)) % bench.random.choice(
+    style[coflows] = state.random.integers(1 << 30, size=len(coflows)) % state.random.choice(
         [len(STYLES), 1 << 30], len(coflows)
     )
-    if bench.problem.splits:
-        core[coflows] = bench.random.choice([GIVEN, SPREAD], len(coflows))
+    if state.problem.splits:
+        core[coflows] = state.random.choice([GIVEN, SPREAD], len(coflows))
     return plan._replace(style=style, coflow_core=core)
 
 
-def _gains(before: Found, after: Found, changed: Ints, weight: Floats) -> tuple[Floats, Floats]:
+def _gains(
+    before: Candidate, after: Candidate, changed: Ints, weight: Floats
+) -> tuple[Floats, Floats]:
     """What each change gained its own coflow; and that with its share of what later ones gained.
 
     A coflow's gain is shared, by size, among the changed ones that were ahead of it while it sent.

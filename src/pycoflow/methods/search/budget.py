@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pycoflow.progress import Clock
 
 _FIRST_ROUND = 2.0
-"""Rough seconds. Each further round is twice as long, up to the longest."""
+"""Estimated seconds. Each further round is twice as long, up to the longest."""
 _LONGEST_ROUND = 16.0
 _ROUNDS = 8
 """With no time limit, at most so many."""
@@ -15,8 +15,9 @@ _WORTH_GOING_ON = 0.05
 """With no time limit, a round must close this part of what is still missing."""
 
 
-class Effort:
-    """Work is charged at fixed prices, in rough seconds on one core, so that a run repeats exactly.
+class WorkBudget:
+    """Work is charged at fixed costs, in estimated seconds on one core, so that a run repeats
+    exactly.
 
     The clock only cuts it short, after this `share` of the time that is left.
     """
@@ -40,7 +41,8 @@ def in_rounds(
     work: Callable[[float], bool],
     sure: Callable[[], bool],
 ) -> None:
-    """Go past the default: `work` for so many rough seconds, while it says that there is hope.
+    """Go past the default: `work` for so many estimated seconds, while it says that there is
+    bound_may_gain.
 
     `missing` is how far the value is above its aim. Work that is `sure` to get there need not show
     progress on the way.

@@ -35,20 +35,20 @@ def in_matchings(demand: Demand) -> tuple[Demand, Ids]:
 
 
 @kernel
-def _colour(flows: Flows, seat: Ints, colour: Ids) -> None:
+def _colour(flows: Flows, local_port: Ints, colour: Ids) -> None:
     for k in range(len(flows.start) - 1):
         low, high = flows.start[k], flows.start[k + 1]
         ends, degree = np.zeros(2 * (high - low), np.int64), np.zeros(2 * (high - low), np.int64)
         ports = colours = 0
         for end in range(len(ends)):
             port = flows.path[low + end // 2, end & 1]
-            if seat[port] < 0:
-                seat[port], ports = ports, ports + 1
-            ends[end] = seat[port]
-            degree[seat[port]] += 1
-            colours = max(colours, degree[seat[port]])
+            if local_port[port] < 0:
+                local_port[port], ports = ports, ports + 1
+            ends[end] = local_port[port]
+            degree[local_port[port]] += 1
+            colours = max(colours, degree[local_port[port]])
         for f in range(low, high):
-            seat[flows.path[f, 0]] = seat[flows.path[f, 1]] = -1
+            local_port[flows.path[f, 0]] = local_port[flows.path[f, 1]] = -1
             colour[f] = f - low
         if ports * colours > _MOST_CELLS:
             continue

@@ -16,7 +16,7 @@ from pycoflow.model.demand import Demand, Graph, heads
 from pycoflow.model.problem import Problem
 
 
-class Model(NamedTuple):
+class LoadModel(NamedTuple):
     start: Ints
     port: Ints
     time: Floats
@@ -41,13 +41,13 @@ class Busy(NamedTuple):
     """Room for one lane."""
 
 
-def model_of(problem: Problem, demand: Demand) -> Model:
+def model_of(problem: Problem, demand: Demand) -> LoadModel:
     loads, graph = demand.loads, demand.graph
     own = demand.own
     ready = heads(graph, own)
     slowness = np.ones(1) if problem.splits else 1 / demand.links.speed
     time, floor = loads.load / (demand.speed if problem.splits else 1), ready + own
-    return Model(
+    return LoadModel(
         loads.start,
         loads.port,
         time,
@@ -61,7 +61,7 @@ def model_of(problem: Problem, demand: Demand) -> Model:
     )
 
 
-def idle_lanes(model: Model) -> Busy:
+def idle_lanes(model: LoadModel) -> Busy:
     room = np.tile(np.bincount(model.port, minlength=model.ports), model.cores)
     periods, work = np.empty((room.sum(), 2)), np.empty((room.max(initial=0) + 1, 2))
     return Busy(offsets(room), np.zeros(len(room), np.int64), periods, work)
@@ -114,7 +114,7 @@ def add_work(periods: Floats, count: int, ready: float, time: float) -> tuple[fl
     return end, count + 1 - (after - first)
 
 
-def evaluate(model: Model, graph: Graph, order: Ints, core: Ints) -> tuple[Floats, Floats]:
+def evaluate(model: LoadModel, graph: Graph, order: Ints, core: Ints) -> tuple[Floats, Floats]:
     """Ready and completion times. A core below zero is chosen here, in place."""
     times = np.empty((2, len(order)))
     _serve(model, graph, order, core, idle_lanes(model), times)
@@ -122,7 +122,7 @@ def evaluate(model: Model, graph: Graph, order: Ints, core: Ints) -> tuple[Float
 
 
 @hot
-def _soonest_core(model: Model, busy: Busy, k: int, ready: float) -> int:
+def _soonest_core(model: LoadModel, busy: Busy, k: int, ready: float) -> int:
     best, soonest = 0, np.inf
     for core in range(model.cores):
         done = 0.0
@@ -140,7 +140,9 @@ def _soonest_core(model: Model, busy: Busy, k: int, ready: float) -> int:
 
 
 @hot
-def serve(model: Model, graph: Graph, order: Ints, core: Ints, busy: Busy, times: Floats) -> None:
+def serve(
+    model: LoadModel, graph: Graph, order: Ints, core: Ints, busy: Busy, times: Floats
+) -> None:
     """Fill in ready and completion `times`, with precedence followed exactly."""
     for lane in range(len(busy.used)):
         busy.used[lane] = 0
@@ -164,7 +166,7 @@ def serve(model: Model, graph: Graph, order: Ints, core: Ints, busy: Busy, times
 _serve = kernel(serve)
 
 
-def leads(model: Model, done: Floats, core: Ints) -> Floats:
+def leads(model: LoadModel, done: Floats, core: Ints) -> Floats:
     """For each entry, how long before its coflow's end it must leave the lane to later ones."""
     lead, needed = np.zeros(len(model.port)), np.full(model.cores * model.ports, np.inf)
     _leads(model, np.argsort(done, kind="stable")[::-1].copy(), done, core, needed, lead)
@@ -173,7 +175,7 @@ def leads(model: Model, done: Floats, core: Ints) -> Floats:
 
 @kernel
 def _leads(
-    model: Model, order: Ints, done: Floats, core: Ints, needed: Floats, lead: Floats
+    model: LoadModel, order: Ints, done: Floats, core: Ints, needed: Floats, lead: Floats
 ) -> None:
     for k in order:
         for e in range(model.start[k], model.start[k + 1]):

@@ -11,7 +11,7 @@ from pycoflow.methods.options import Options
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.policies.classes import InClasses
 from pycoflow.methods.policies.simulate import Keeper
-from pycoflow.methods.search.budget import Effort, in_rounds
+from pycoflow.methods.search.budget import WorkBudget, in_rounds
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
@@ -20,7 +20,7 @@ from pycoflow.progress import Clock, OutOfTime
 _MANY_FLOWS = 100_000
 """With more, one simulation is all that the default effort affords."""
 _USUAL = 1.5
-"""Rough seconds."""
+"""Estimated seconds."""
 _PER_SEGMENT, _PER_COFLOW = 3e-8, 2e-4
 _TRIES = 12
 """For each coflow, moves in a row that may fail."""
@@ -30,7 +30,7 @@ _NAMED = ("sebf", "bssi", "lcf", "fifo", "edf", "critical-path", "scf", "ncf")
 class ClassSearch:
     def __init__(self, problem: Problem, demand: Demand, options: Options, clock: Clock) -> None:
         self._problem, self._demand, self._options, self._clock = problem, demand, options, clock
-        self._random, self._price = np.random.default_rng(options.seed), 0.0
+        self._random, self._seconds = np.random.default_rng(options.seed), 0.0
         self._value, self._done = np.inf, np.empty(0)
 
     def run(self, done: Floats, order: Ints | None, bound: float) -> Ints:
@@ -40,16 +40,16 @@ class ClassSearch:
         few = len(self._demand.flows.duration) <= _MANY_FLOWS
         if options.classes == 1 or len(done) < 2 or not (few or options.asks_for_more):
             return self._best
-        effort = Effort(self._clock, _USUAL, 0.8)
-        self._try([self._best], effort)
-        self._try([] if order is None else [order], effort)
-        self._try((named_order(name, problem, self._demand) for name in _NAMED), effort)
-        self._climb(effort)
+        budget = WorkBudget(self._clock, _USUAL, 0.8)
+        self._try([self._best], budget)
+        self._try([] if order is None else [order], budget)
+        self._try((named_order(name, problem, self._demand) for name in _NAMED), budget)
+        self._climb(budget)
         if options.asks_for_more:
             in_rounds(
                 self._clock,
                 self._missing,
-                lambda s: self._climb(Effort(self._clock, s, 0.8)),
+                lambda s: self._climb(WorkBudget(self._clock, s, 0.8)),
                 lambda: False,
             )
         return self._best
@@ -59,9 +59,9 @@ class ClassSearch:
             return np.inf
         return self._problem.excess(self._value, self._bound, self._options.gap or 0)
 
-    def _try(self, orders: Iterable[Ints], effort: Effort) -> None:
+    def _try(self, orders: Iterable[Ints], budget: WorkBudget) -> None:
         for order in orders:
-            if not effort.allows(2 * self._price) or not self._missing():
+            if not budget.allows(2 * self._seconds) or not self._missing():
                 return
             keeper = Keeper(wanted=False)
             setup = Setup(self._problem, self._demand, keeper, self._options.interval)
@@ -70,16 +70,16 @@ class ClassSearch:
                 done = simulate(self._demand, network, self._clock.overtime(None))
             except OutOfTime:
                 return
-            effort.charge(price := _PER_SEGMENT * keeper.segments + _PER_COFLOW * len(order))
-            self._price = price
+            budget.charge(seconds_each := _PER_SEGMENT * keeper.segments + _PER_COFLOW * len(order))
+            self._seconds = seconds_each
             if (value := self._problem.value(done)) <= self._value:
                 self._value, self._best, self._done = value, order, done
 
-    def _climb(self, effort: Effort) -> bool:
-        """Put a coflow just ahead of one active with it. Returns whether the effort ran out."""
+    def _climb(self, budget: WorkBudget) -> bool:
+        """Put a coflow just ahead of one active with it. Returns whether the budget ran out."""
         release, idle = self._demand.graph.release, 0
         while len(self._done) and idle < _TRIES * len(release) and self._missing():
-            if not effort.allows(2 * self._price):
+            if not budget.allows(2 * self._seconds):
                 return True
             order, before = self._best, self._value
             here = int(self._random.integers(1, len(order)))
@@ -90,6 +90,6 @@ class ClassSearch:
             )
             if len(met):
                 there = met[-min(int(self._random.geometric(0.4)), len(met))]
-                self._try([np.insert(np.delete(order, here), there, order[here])], effort)
+                self._try([np.insert(np.delete(order, here), there, order[here])], budget)
             idle = 0 if self._value < before else idle + 1
         return False

@@ -1,6 +1,6 @@
 """Best-insertion search over the order and the cores, on the estimate from port loads.
 
-Moving one coflow changes only its own lanes, and one pass over them prices every position on
+Moving one coflow changes only its own lanes, and one pass over them costs every position on
 every core at once. Ready times are taken as fixed.
 """
 
@@ -13,7 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import hot, inline, kernel
-from pycoflow.methods.search.estimate import Busy, Model, add_work, finish_of, idle_lanes, locate
+from pycoflow.methods.search.estimate import (
+    Busy,
+    LoadModel,
+    add_work,
+    finish_of,
+    idle_lanes,
+    locate,
+)
 from pycoflow.model.arrays import Floats, Ints, group, offsets, owners, spans
 
 _WINDOW = 600
@@ -42,7 +49,7 @@ class _Window(NamedTuple):
     slowness: Floats
 
 
-class _Prices(NamedTuple):
+class _MoveCosts(NamedTuple):
     """Completion times if the coflow in hand went behind or ahead of another."""
 
     behind: Floats
@@ -67,7 +74,7 @@ def window_edges(ready: Floats, done: Floats, shift: int) -> list[int]:
 
 
 def sweep(
-    model: Model, weight: Floats, order: Ints, core: Ints, edges: Iterable[int], eager: bool
+    model: LoadModel, weight: Floats, order: Ints, core: Ints, edges: Iterable[int], eager: bool
 ) -> int:
     """Move each coflow once to its best place in its window, in place. Returns the work done.
 
@@ -81,7 +88,7 @@ def sweep(
         window = _window(model, members, weight[members], core[members], local)
         local[members] = -1
         size = len(members)
-        prices = _Prices(
+        costs = _MoveCosts(
             np.empty(size),
             np.empty((model.cores, size)),
             np.empty((model.cores, size + 1)),
@@ -90,12 +97,12 @@ def sweep(
             np.empty(size, np.int64),
         )
         turns = np.argsort(window.ready - window.floor, kind="stable")
-        work += _improve(window, busy, prices, turns, eager)
+        work += _improve(window, busy, costs, turns, eager)
         order[low:high], core[members] = members[window.order], window.core
     return work
 
 
-def _window(model: Model, members: Ints, weight: Floats, core: Ints, local: Ints) -> _Window:
+def _window(model: LoadModel, members: Ints, weight: Floats, core: Ints, local: Ints) -> _Window:
     entries, size = spans(model.start, members), len(members)
     start = offsets(np.diff(model.start)[members])
     earlier = local[model.pred[spans(model.pred_start, members)]]
@@ -154,41 +161,41 @@ def _latest(w: _Window, j: int, mine: Ints, k: int) -> tuple[float, int]:
 
 
 @hot
-def _price(w: _Window, busy: Busy, prices: _Prices, k: int, since: float) -> None:
+def _evaluate_moves(w: _Window, busy: Busy, costs: _MoveCosts, k: int, since: float) -> None:
     ports, ready, periods = len(w.port_start) - 1, w.ready[k], busy.work
     for e in range(w.start[k], w.start[k + 1]):
-        prices.mine[w.port[e]] = k
+        costs.mine[w.port[e]] = k
     for j in range(len(w.order)):
-        rest, port = prices.done[j], prices.critical[j]
-        if port >= 0 and prices.mine[port] == k:
-            rest = _latest(w, j, prices.mine, k)[0]
-        prices.behind[j] = prices.ahead[w.core[j], j] = rest
-    for core in range(len(prices.own)):
+        rest, port = costs.done[j], costs.critical[j]
+        if port >= 0 and costs.mine[port] == k:
+            rest = _latest(w, j, costs.mine, k)[0]
+        costs.behind[j] = costs.ahead[w.core[j], j] = rest
+    for core in range(len(costs.own)):
         for position in range(len(w.order) + 1):
-            prices.own[core, position] = 0.0
+            costs.own[core, position] = 0.0
         for own in range(w.start[k], w.start[k + 1]):
             port, time = w.port[own], w.time[own] * w.slowness[core]
             count = _load(busy, core * ports + port, since)
             end = finish_of(periods, locate(periods, count, ready), count, ready, time)[0]
-            prices.own[core, 0] = max(prices.own[core, 0], end)
+            costs.own[core, 0] = max(costs.own[core, 0], end)
             for slot in range(w.port_start[port], w.port_start[port + 1]):
                 e = w.by_port[slot]
                 j = w.owner[e]
                 if j == k or w.core[j] != core:
                     continue
                 finish, count = add_work(periods, count, w.ready[j], w.time[e] * w.slowness[core])
-                prices.behind[j] = max(prices.behind[j], finish)
+                costs.behind[j] = max(costs.behind[j], finish)
                 if finish > ready and w.ready[j] < end:
                     # Whichever of the two is last ends the busy period that they share.
                     end = finish_of(periods, locate(periods, count, ready), count, ready, time)[0]
                     after = w.position[j] + 1
-                    prices.own[core, after] = max(prices.own[core, after], end)
+                    costs.own[core, after] = max(costs.own[core, after], end)
                     finish = max(finish, end)
-                prices.ahead[core, j] = max(prices.ahead[core, j], finish)
+                costs.ahead[core, j] = max(costs.ahead[core, j], finish)
 
 
 @hot
-def _best_place(w: _Window, prices: _Prices, k: int, eager: bool) -> tuple[int, int]:
+def _best_place(w: _Window, costs: _MoveCosts, k: int, eager: bool) -> tuple[int, int]:
     """The position to put k before, and the core, that cost least."""
     low, high = 0, len(w.order)
     for arc in range(len(w.earlier)):
@@ -197,22 +204,22 @@ def _best_place(w: _Window, prices: _Prices, k: int, eager: bool) -> tuple[int, 
         elif w.earlier[arc] == k:
             high = min(high, w.position[w.later[arc]])
     best, least, current = (w.position[k], w.core[k]), np.inf, 0.0
-    for core in range(len(prices.own)):
-        harm = 0.0
+    for core in range(len(costs.own)):
+        delay_cost = 0.0
         for j in range(len(w.order)):
             if j != k and w.core[j] == core:
-                harm += w.weight[j] * (prices.ahead[core, j] - prices.behind[j])
+                delay_cost += w.weight[j] * (costs.ahead[core, j] - costs.behind[j])
         done = w.floor[k]
         for position in range(high + 1):
-            done = max(done, prices.own[core, position])
-            cost = harm + w.weight[k] * (done - w.ready[k])
+            done = max(done, costs.own[core, position])
+            cost = delay_cost + w.weight[k] * (done - w.ready[k])
             if position == w.position[k] and core == w.core[k]:
                 current = cost
             if position >= low and cost < least * (1 - 1e-9):
                 best, least = (position, core), cost
             j = w.order[position] if position < high else k
             if j != k and w.core[j] == core:
-                harm -= w.weight[j] * (prices.ahead[core, j] - prices.behind[j])
+                delay_cost -= w.weight[j] * (costs.ahead[core, j] - costs.behind[j])
     return best if eager or least < current * (1 - 1e-9) else (w.position[k], w.core[k])
 
 
@@ -242,9 +249,9 @@ def _move(w: _Window, busy: Busy, k: int, before: int, core: int, since: float) 
 
 
 @kernel
-def _improve(w: _Window, busy: Busy, prices: _Prices, turns: Ints, eager: bool) -> int:
+def _improve(w: _Window, busy: Busy, costs: _MoveCosts, turns: Ints, eager: bool) -> int:
     """Search one window, and then add it to the busy periods."""
-    ports, cores, size = len(w.port_start) - 1, len(prices.own), len(w.order)
+    ports, cores, size = len(w.port_start) - 1, len(costs.own), len(w.order)
     since, work = np.inf, 0
     for j in range(size):
         since = min(since, w.ready[j])
@@ -253,10 +260,10 @@ def _improve(w: _Window, busy: Busy, prices: _Prices, turns: Ints, eager: bool) 
             for core in range(cores):
                 _replay(w, busy, port, core, since)
     for j in range(size):
-        prices.done[j], prices.critical[j] = _latest(w, j, prices.mine, size)
+        costs.done[j], costs.critical[j] = _latest(w, j, costs.mine, size)
     for k in turns:
-        _price(w, busy, prices, k, since)
-        before, core = _best_place(w, prices, k, eager)
+        _evaluate_moves(w, busy, costs, k, since)
+        before, core = _best_place(w, costs, k, eager)
         work += cores * size
         for e in range(w.start[k], w.start[k + 1]):
             work += w.port_start[w.port[e] + 1] - w.port_start[w.port[e]]
@@ -264,9 +271,9 @@ def _improve(w: _Window, busy: Busy, prices: _Prices, turns: Ints, eager: bool) 
             _move(w, busy, k, before, core, since)
             for j in range(size):
                 first = w.core[j] == core and w.position[k] < w.position[j]
-                done = prices.ahead[core, j] if first else prices.behind[j]
-                if j == k or done != prices.done[j]:
-                    prices.done[j], prices.critical[j] = _latest(w, j, prices.mine, size)
+                done = costs.ahead[core, j] if first else costs.behind[j]
+                if j == k or done != costs.done[j]:
+                    costs.done[j], costs.critical[j] = _latest(w, j, costs.mine, size)
     for j in w.order:
         for e in range(w.start[j], w.start[j + 1]):
             lane = w.core[j] * ports + w.port[e]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import helper, kernel
-from pycoflow.methods.search.estimate import Busy, Model, serve
+from pycoflow.methods.search.estimate import Busy, LoadModel, serve
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Graph
 
@@ -15,7 +15,7 @@ DRAWS = 4
 """Uniform random numbers that one move uses."""
 
 
-class Objective(NamedTuple):
+class GroupWeights(NamedTuple):
     group: Ints
     weight: Floats
     job: Ints
@@ -61,14 +61,20 @@ shift = kernel(_shift)
 
 @kernel
 def descend(
-    model: Model, graph: Graph, goal: Objective, order: Ints, core: Ints, busy: Busy, draws: Floats
+    model: LoadModel,
+    graph: Graph,
+    groups: GroupWeights,
+    order: Ints,
+    core: Ints,
+    busy: Busy,
+    draws: Floats,
 ) -> None:
     """Try one move for each row of `draws`, and keep in place those that lose nothing."""
-    times, last = np.empty((2, len(order))), np.empty(len(goal.weight))
+    times, last = np.empty((2, len(order))), np.empty(len(groups.weight))
     tried, best, k, was = order.copy(), np.inf, 0, core[0]
     for turn in range(len(draws)):
         if turn:
-            k = _shift(graph, goal.job, order, draws[turn], tried)
+            k = _shift(graph, groups.job, order, draws[turn], tried)
             was = core[k]
             if model.cores > 1 and draws[turn, 3] < 0.5:
                 core[k] = (was + 1 + int(2 * draws[turn, 3] * (model.cores - 1))) % model.cores
@@ -77,10 +83,10 @@ def descend(
         for g in range(len(last)):
             last[g] = 0.0
         for j in range(len(order)):
-            last[goal.group[j]] = max(last[goal.group[j]], times[1, j])
-            value += 1e-6 * goal.weight[goal.group[j]] * times[1, j]  # This breaks ties.
+            last[groups.group[j]] = max(last[groups.group[j]], times[1, j])
+            value += 1e-6 * groups.weight[groups.group[j]] * times[1, j]  # This breaks ties.
         for g in range(len(last)):
-            value += goal.weight[g] * last[g]
+            value += groups.weight[g] * last[g]
         if value <= best:
             best = value
             for position in range(len(order)):

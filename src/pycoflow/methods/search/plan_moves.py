@@ -12,7 +12,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 
 
-class Changes:
+class PlanMoves:
     def __init__(self, problem: Problem, demand: Demand, random: np.random.Generator) -> None:
         self._problem, self._demand, self._random = problem, demand, random
 

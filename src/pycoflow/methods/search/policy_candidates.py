@@ -1,4 +1,4 @@
-"""The online policies as rivals of the search.
+"""The online policies as policy_candidates of the search.
 
 They rank by what remains, which no fixed order can. Where coflows are narrow that may win, and the
 order in which a policy completes its coflows is a good one to start from.
@@ -16,7 +16,7 @@ _NARROW = 50
 _MANY_COFLOWS = 50_000
 
 
-def rivals(problem: Problem) -> tuple[str, ...]:
+def policy_candidates(problem: Problem) -> tuple[str, ...]:
     """The policies whose chance is worth their time, the quickest first."""
     flows, coflows = problem.instance.num_flows, problem.instance.num_coflows
     if flows > max(_MANY_FLOWS, _NARROW * coflows):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.search.budget import Effort
-from pycoflow.methods.search.estimate import Model, evaluate, idle_lanes
+from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.estimate import LoadModel, evaluate, idle_lanes
 from pycoflow.methods.search.insertion import sweep, window_edges
-from pycoflow.methods.search.order_moves import DRAWS, Objective, descend
+from pycoflow.methods.search.order_moves import DRAWS, GroupWeights, descend
 from pycoflow.model.arrays import Floats, Ints, ranks, sum_by
 from pycoflow.model.demand import Graph
 from pycoflow.model.objectives import Term
@@ -30,7 +30,7 @@ class Ordering(NamedTuple):
 
 
 class OrderSearch:
-    def __init__(self, problem: Problem, graph: Graph, model: Model) -> None:
+    def __init__(self, problem: Problem, graph: Graph, model: LoadModel) -> None:
         self.problem, self.graph, self.model = problem, graph, model
         self._per_entry = 4e-8 if graph.release.any() else 1.5e-8
 
@@ -40,33 +40,36 @@ class OrderSearch:
         ready, done = evaluate(self.model, self.graph, order, core)
         return Ordering(self.problem.value(done), order, core, ready, done)
 
-    def improve(self, best: Ordering, effort: Effort, random: np.random.Generator) -> Ordering:
-        """Insertion prices coflows on their own; where they depend on others, moves follow."""
-        entangled = len(self.graph.pred) > 0 or self.problem.objective.term is not Term.COFLOW
-        best = self._insert(best, effort, random, not entangled)
-        return self._descend(best, effort, random) if entangled else best
+    def improve(self, best: Ordering, budget: WorkBudget, random: np.random.Generator) -> Ordering:
+        """Insertion costs coflows on their own; where they depend on others, moves follow."""
+        coupled = len(self.graph.pred) > 0 or self.problem.objective.term is not Term.COFLOW
+        best = self._insert(best, budget, random, not coupled)
+        return self._descend(best, budget, random) if coupled else best
 
     def _insert(
-        self, best: Ordering, effort: Effort, random: np.random.Generator, kick: bool
+        self, best: Ordering, budget: WorkBudget, random: np.random.Generator, perturb: bool
     ) -> Ordering:
-        """Sweep until it stops paying. To `kick` is then to sweep once with noisy weights."""
+        """Sweep until it stops paying. To `perturb` is then to sweep once with noisy weights."""
         if len(window_edges(best.ready, best.done, 0)) > 2:
             best = self._by_completion(best)  # Only then does a window hold coflows that meet.
-        current, turn, failures, price = best, 0, 0, 0.0
+        current, turn, failures, seconds_each = best, 0, 0, 0.0
         noise = 0.4 if self.model.cores > 1 else 0.15
-        stalled, patience = False, (30 if effort.thorough else 3 * self.model.cores) if kick else 1
-        while failures < patience and effort.allows(price, essential=turn < 3):
-            kicked = stalled and kick
-            current = best if kicked else current
+        stalled, max_failures = (
+            False,
+            (30 if budget.thorough else 3 * self.model.cores) if perturb else 1,
+        )
+        while failures < max_failures and budget.allows(seconds_each, essential=turn < 3):
+            perturbed = stalled and perturb
+            current = best if perturbed else current
             weight = self._weights(current)
-            if kicked:
+            if perturbed:
                 weight = weight * random.lognormal(0, noise, len(weight))
             edges = window_edges(current.ready, current.done, int(random.integers(1 << 30)))
-            in_time = itertools.takewhile(lambda _: effort.allows(0, essential=True), edges)
+            in_time = itertools.takewhile(lambda _: budget.allows(0, essential=True), edges)
             swept, work = self._sweep(current, weight, in_time, turn % 3 == 1)
-            effort.charge(price := self._per_entry * work + 5e-4)
+            budget.charge(seconds_each := self._per_entry * work + 5e-4)
             gain = current.value - swept.value
-            stalled = not kicked and gain <= 2e-4 * (current.value - self.problem.base)
+            stalled = not perturbed and gain <= 2e-4 * (current.value - self.problem.base)
             if swept.value < best.value:
                 best, failures = swept, 0
             current, turn, failures = swept, turn + 1, failures + stalled
@@ -100,18 +103,18 @@ class OrderSearch:
         again = self.rate(topological(self.graph, given.done, ranks(given.order)), given.core)
         return again if again.value <= given.value * (1 + 1e-12) else given
 
-    def _descend(self, best: Ordering, effort: Effort, random: np.random.Generator) -> Ordering:
+    def _descend(self, best: Ordering, budget: WorkBudget, random: np.random.Generator) -> Ordering:
         problem, model, count = self.problem, self.model, len(best.order)
-        goal = Objective(problem.group, problem.group_weight, problem.instance.job.copy())
-        price = (
+        groups = GroupWeights(problem.group, problem.group_weight, problem.instance.job.copy())
+        seconds_each = (
             self._per_entry * (len(model.port) + len(model.pred) + 3 * count)
             + 1e-9 * model.ports * model.cores
         )
-        tries, busy, idle = int(min(max(0.04 / price, 4), 20 * count)), idle_lanes(model), 0
-        while idle < 60 * count and effort.allows(tries * price):
+        tries, busy, idle = int(min(max(0.04 / seconds_each, 4), 20 * count)), idle_lanes(model), 0
+        while idle < 60 * count and budget.allows(tries * seconds_each):
             order, core = best.order.copy(), best.core.copy()
-            descend(model, self.graph, goal, order, core, busy, random.random((tries, DRAWS)))
-            effort.charge(tries * price)
+            descend(model, self.graph, groups, order, core, busy, random.random((tries, DRAWS)))
+            budget.charge(tries * seconds_each)
             moved = self.rate(order, core)
             idle = 0 if moved.value < best.value else idle + tries
             best = moved if moved.value <= best.value * (1 + 1e-7) else best

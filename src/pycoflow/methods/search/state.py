@@ -34,12 +34,12 @@ CHEAP = 0.02
 MODEST = 0.1
 """Seconds a placement, below which a dozen can."""
 _PER_SEGMENT, _PER_LANE, _PER_CALL = 1.2e-7, 2e-8, 2e-4
-"""What a placement costs, in rough seconds."""
+"""What a placement costs, in estimated seconds."""
 _UNPROVABLE = 2 * ACCURACY
 """A gap this small may be the bound's own inaccuracy, which no search would close."""
 
 
-class Found(NamedTuple):
+class Candidate(NamedTuple):
     value: float
     plan: Plan
     placement: Placement
@@ -47,7 +47,7 @@ class Found(NamedTuple):
     """The plan is for its order of flows."""
 
 
-class Way(NamedTuple):
+class PlacementStrategy(NamedTuple):
     """How to turn an order into a schedule."""
 
     ordering: Ordering
@@ -56,15 +56,15 @@ class Way(NamedTuple):
     looks_ahead: bool
     """Whether cores are chosen from the last coflow back, or else from the free time so far.
 
-    Where there is no such choice, it is whether flows make way for later coflows.
+    Where there is no such choice, it is whether flows make strategy for later coflows.
     """
 
     @staticmethod
-    def pair(ordering: Ordering, style: int) -> tuple[Way, Way]:
-        return Way(ordering, style, True), Way(ordering, style, False)
+    def pair(ordering: Ordering, style: int) -> tuple[PlacementStrategy, PlacementStrategy]:
+        return PlacementStrategy(ordering, style, True), PlacementStrategy(ordering, style, False)
 
 
-class Bench:
+class SearchState:
     def __init__(
         self,
         problem: Problem,
@@ -78,10 +78,12 @@ class Bench:
         """`plan` and `placement` are the paper's."""
         self.problem, self.given, self.options, self.clock = problem, demand, options, clock
         self.bounds = Strengthening(problem, demand, proof, options.thread_count())
-        self.best = Found(problem.value(placement.completion), plan, placement, demand)
+        self.best = Candidate(problem.value(placement.completion), plan, placement, demand)
         self.random = np.random.default_rng(options.seed)
-        self.price = _PER_SEGMENT * (placement.size() + len(demand.flows.duration)) + _PER_CALL
-        self.price += _PER_LANE * problem.cores * demand.ports
+        self.seconds_per_placement = (
+            _PER_SEGMENT * (placement.size() + len(demand.flows.duration)) + _PER_CALL
+        )
+        self.seconds_per_placement += _PER_LANE * problem.cores * demand.ports
         self.pool: ThreadPoolExecutor | None = None
         self._free_form: Schedule | None = None
         self._free_form_value, self._free_form_done = math.inf, placement.completion
@@ -119,7 +121,7 @@ class Bench:
     def is_over(self, exactly: bool = False) -> bool:
         """Other methods are tried until the gap is `exactly` zero, so that none wins by a hair."""
         closed = self.closes(self.value, 0 if exactly else _UNPROVABLE)
-        return closed or self.clock.left() <= self.price / 2
+        return closed or self.clock.left() <= self.seconds_per_placement / 2
 
     def both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
         if self.pool is None:
@@ -127,23 +129,23 @@ class Bench:
         pending = self.pool.submit(copy_context().run, function, second)
         return function(first), pending.result()
 
-    def place(self, plan: Plan, demand: Demand | None = None) -> Found:
+    def place(self, plan: Plan, demand: Demand | None = None) -> Candidate:
         placement = place(demand := demand or self.demand, plan, clock=self.clock)
-        return Found(self.problem.value(placement.completion), plan, placement, demand)
+        return Candidate(self.problem.value(placement.completion), plan, placement, demand)
 
-    def place_as(self, way: Way) -> Found:
-        problem, demand, ordering = self.problem, self.demand, way.ordering
+    def place_as(self, strategy: PlacementStrategy) -> Candidate:
+        problem, demand, ordering = self.problem, self.demand, strategy.ordering
         coflow_core, flow_core, count = ordering.core, np.empty(0, np.int32), len(ordering.order)
         if problem.splits:
-            coflow_core = np.full(count, GIVEN if way.looks_ahead else SPREAD)
+            coflow_core = np.full(count, GIVEN if strategy.looks_ahead else SPREAD)
             flow_core = backwards(demand, ordering.done)
         lead = np.empty(0)
-        if problem.splits or way.looks_ahead:
+        if problem.splits or strategy.looks_ahead:
             lead = leads(self.orders.model, ordering.done, ordering.core)
-        style = np.full(count, way.style)
+        style = np.full(count, strategy.style)
         return self.place(Plan(ordering.order, coflow_core, flow_core, style, lead))
 
-    def place_in_rounds(self, ordering: Ordering) -> Found:
+    def place_in_rounds(self, ordering: Ordering) -> Candidate:
         """Place each coflow as a sequence of matchings, which is best where its flows are alike."""
         demand, colour = self._coloured
         count = len(ordering.order)
@@ -155,7 +157,7 @@ class Bench:
         )
         return self.place(plan, demand)
 
-    def place_crossed(self, usual: Found, in_rounds: Found) -> Found:
+    def place_crossed(self, usual: Candidate, in_rounds: Candidate) -> Candidate:
         """Each coflow as in the one of these that completes it sooner. They follow one order."""
         flows, plan = self.demand.flows, usual.plan
         better = in_rounds.placement.completion < usual.placement.completion
@@ -178,7 +180,7 @@ class Bench:
     def _coloured(self) -> tuple[Demand, Ids]:
         return in_matchings(self.demand)
 
-    def keep(self, candidates: Iterable[Found]) -> Found:
+    def keep(self, candidates: Iterable[Candidate]) -> Candidate:
         """The best of these, which becomes the answer if it beats that."""
         found = min(candidates, key=lambda candidate: candidate.value)
         if found.value < self.best.value:

@@ -10,10 +10,10 @@ import itertools
 
 import numpy as np
 
-from pycoflow.methods.search.budget import Effort
+from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import MOST_COLUMNS, Window
-from pycoflow.methods.search.state import Bench
+from pycoflow.methods.search.state import SearchState
 from pycoflow.model.arrays import Floats
 from pycoflow.model.schedule import Schedule
 
@@ -25,47 +25,47 @@ _LITTLE = 0.005
 _SHUFFLE = 3
 """By how many places chance may move a coflow among those that complete together."""
 _PER_AMOUNT, _PER_WINDOW, _SOLVING = 1e-6, 2e-3, 1e-6
-"""Rough seconds. The last is for a program's columns to the power of 1.5."""
+"""Estimated seconds. The last is for a program's columns to the power of 1.5."""
 
 
 class Retiming:
-    def __init__(self, bench: Bench, done: Floats, schedule: Schedule) -> None:
-        self._bench, self._done, self._schedule = bench, done, schedule
+    def __init__(self, state: SearchState, done: Floats, schedule: Schedule) -> None:
+        self._state, self._done, self._schedule = state, done, schedule
         self._width, self._passes, self._turn = float(_FIRST_WIDTH), 0, np.zeros(len(done))
         self.exhausted = not 0 < len(schedule) <= _MOST_AMOUNTS / 2
 
-    def improve(self, effort: Effort) -> None:
-        bench, value = self._bench, self._bench.problem.value
-        while not (self.exhausted or bench.is_over()):
-            if not effort.allows(4 * _PER_AMOUNT * len(self._schedule)):
+    def improve(self, budget: WorkBudget) -> None:
+        state, value = self._state, self._state.problem.value
+        while not (self.exhausted or state.is_over()):
+            if not budget.allows(4 * _PER_AMOUNT * len(self._schedule)):
                 return
             before = value(self._done)
-            self._pass(effort)
-            bench.offer(self._done, self._schedule)
-            if before - value(self._done) <= _LITTLE * (before - bench.proof.bound):
+            self._pass(budget)
+            state.offer(self._done, self._schedule)
+            if before - value(self._done) <= _LITTLE * (before - state.proof.bound):
                 self.exhausted |= self._width >= 3 * len(self._done)
                 self._width *= _WIDER
 
-    def _pass(self, effort: Effort) -> None:
-        bench = self._bench
-        table = Timetable(bench.problem, bench.given, self._done, self._schedule, self._turn)
+    def _pass(self, budget: WorkBudget) -> None:
+        state = self._state
+        table = Timetable(state.problem, state.given, self._done, self._schedule, self._turn)
         if table.size() > _MOST_AMOUNTS:
             self.exhausted = True
             return
         windows, rebuilding = self._windows(table), _PER_AMOUNT * table.size()
         sizes = np.array([w.columns for w in windows if w.columns <= MOST_COLUMNS])
         self.exhausted = 2 * len(sizes) < len(windows)
-        effort.charge(rebuilding + float((_PER_WINDOW + _SOLVING * sizes**1.5).sum()))
+        budget.charge(rebuilding + float((_PER_WINDOW + _SOLVING * sizes**1.5).sum()))
 
-        clock = bench.clock.within(bench.clock.left() - rebuilding)
+        clock = state.clock.within(state.clock.left() - rebuilding)
 
         def solve(some: list[Window]) -> list[Amounts]:
             return [window.solve(clock) for window in some]
 
-        even, odd = bench.both(solve, windows[::2], windows[1::2])
+        even, odd = state.both(solve, windows[::2], windows[1::2])
         self._done, self._schedule = table.timed(Amounts.join(even + odd))
         # Of coflows that now complete together, the later was held up: it goes first next time.
-        self._turn = _SHUFFLE * bench.random.random(len(self._done)) - table.events.done
+        self._turn = _SHUFFLE * state.random.random(len(self._done)) - table.events.done
         self._passes += 1
 
     def _windows(self, table: Timetable) -> list[Window]:

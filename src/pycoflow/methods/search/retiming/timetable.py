@@ -15,7 +15,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 
-_CRUMB = 1e-9
+_MIN_FRACTION = 1e-9
 """A part of a flow so small is rounding, and is shared out among its other parts."""
 
 
@@ -109,7 +109,7 @@ class Timetable:
         instance, count = self.problem.instance, len(self.owner)
         total = sum_by(amounts.flow, amounts.amount, count)
         span, flow, amount = amounts.at(
-            np.flatnonzero(amounts.amount >= _CRUMB * total[amounts.flow])
+            np.flatnonzero(amounts.amount >= _MIN_FRACTION * total[amounts.flow])
         )
         amount = np.where(total[flow] > 0, amount, 1.0)  # Too short for the clock to show.
         part = amount / sum_by(flow, amount, count)[flow]

@@ -14,7 +14,7 @@ from pycoflow.progress import Clock
 
 MOST_COLUMNS = 15_000
 """A program so large takes seconds."""
-_HASTE = 0.05
+_EARLY_REWARD = 0.05
 """The reward for sending early, against that for completing early. It leaves the next pass room."""
 _ROUNDING = 1e-6
 """Of a window's length, how much later than allowed an event may be planned."""
@@ -66,8 +66,8 @@ class Window:
         weight = sum_by(np.clip(last - low, 0, count), problem.group_weight, count + 1)[1:]
         windows_to_go = (done[table.owner[self._flows]] - low) / count
         urgency = np.maximum(min_by(self._bundle, windows_to_go, len(size)), 1) ** -0.5
-        haste = _HASTE * (size * urgency)[bundle] * span / count
-        cost = np.append(haste, weight / (problem.group_weight.mean() or 1))
+        reward = _EARLY_REWARD * (size * urgency)[bundle] * span / count
+        cost = np.append(reward, weight / (problem.group_weight.mean() or 1))
         earliest, latest = self._limits()
         solver.start(
             cost,
