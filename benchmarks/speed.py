@@ -53,7 +53,7 @@ def placement(bench: Bench) -> Iterator[Row]:
     demand = demand_of(problem := Problem(instance))
     flows, order = demand.flows, named_order("bssi", problem, demand)
     plan = fixed_plan(order, np.zeros(len(flows.path), np.int32))
-    given = (order, flows.start, *flows.path.T.copy(), flows.duration, demand.ports)
+    given = (order, flows.start, *flows.path.T.copy(), flows.duration, demand.num_links)
     np.testing.assert_allclose(gap_walk(*given)[0], place(demand, plan).completion)
     walk, ours = bench.best(timed(gap_walk, *given), timed(place, demand, plan))
     yield ratio("the plain gap walk / placement, in process", walk, ours, least=4)

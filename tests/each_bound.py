@@ -12,7 +12,7 @@ from pycoflow.progress import Clock
 def proven(problem, efforts=(1e-4, 0.01, 0.3)):
     """Each bound's value after each effort, even where the solver would not try it."""
     demand, instance = demand_of(problem), problem.instance
-    done = demand.graph.release + 1e3 * (1 + demand.own.sum() + demand.graph.delay.sum())
+    done = demand.graph.release + 1e3 * (1 + demand.min_duration.sum() + demand.graph.delay.sum())
     bounds = {}
     for name, code in problem.objective.provers.items():
         prover = load(code)(problem, demand)

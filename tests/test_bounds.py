@@ -131,7 +131,7 @@ def test_a_point_without_cuts_meets_every_set_of_a_port(instance, settings, chan
     nodes, entries = strong_relaxation(problem, demand)
     point = nodes.floor + [chance.uniform(0, 3) for _ in nodes.floor]
     point += separate(entries, point, np.zeros(len(point)))[1]
-    loads, head = demand.loads, nodes.floor - demand.own
+    loads, head = demand.loads, nodes.floor - demand.min_duration
     owner, time = np.repeat(np.arange(len(head)), np.diff(loads.start)), loads.load / problem.cores
     least = np.maximum(time, loads.squares / loads.load) if problem.splits else loads.load
     for port in set(loads.port):

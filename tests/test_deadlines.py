@@ -15,7 +15,7 @@ import pycoflow
 from pycoflow import InputError, InputWarning
 from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.policies import varys_deadline
-from pycoflow.methods.policies.simulate import Keeper
+from pycoflow.methods.policies.simulate import SegmentStore
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 from pycoflow.solver.single_run import prepare
@@ -138,7 +138,7 @@ def test_generated_deadlines_are_the_time_alone_times_the_slack(command, tmp_pat
 def test_a_coflow_that_varys_admits_is_never_late(instance, data):
     problem = Problem(instance, 1, "divisible", "late", data.draw(cases.fabrics(instance)))
     demand = prepare(problem)
-    network = varys_deadline.network(Setup(problem, demand, Keeper(wanted=False), None))
+    network = varys_deadline.network(Setup(problem, demand, SegmentStore(wanted=False), None))
     done = simulate(demand, network, Clock()) + instance.origin
     admitted = network.rule.numbers[len(done) :] == varys_deadline.ADMITTED
     assert (done[admitted] <= instance.deadline[admitted] + 1e-7).all()

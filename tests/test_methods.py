@@ -51,7 +51,7 @@ def test_bssi_equals_the_plain_algorithm(instance):
     from pycoflow.methods.orders.bssi import bssi
 
     demand = demand_of(Problem(instance))
-    assert bssi(demand.loads, demand.ports, instance.weight).tolist() == oracles.bssi(instance)
+    assert bssi(demand.loads, demand.num_links, instance.weight).tolist() == oracles.bssi(instance)
 
 
 @pytest.mark.parametrize("method", ["lcf", "sebf", "bssi"])

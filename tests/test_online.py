@@ -114,8 +114,8 @@ def test_a_schedule_too_long_to_hold_is_checked_as_it_streams(monkeypatch, tmp_p
     monkeypatch.setattr(running, "MOST_SEGMENTS", 1000)
     streamed = pycoflow.solve(instance, method="fair")
     assert (streamed.schedule, streamed.verified, streamed.value) == (None, True, held.value)
-    assert streamed.workings.usage(None).series()[1] == pytest.approx(
-        held.workings.usage(held.schedule).series()[1]
+    assert streamed.details.usage(None).series()[1] == pytest.approx(
+        held.details.usage(held.schedule).series()[1]
     )
     stale = save("segments.csv", held.segment_frame().head(3).write_csv())
     save("summary.json", json.dumps(held.to_dict(), indent=2))

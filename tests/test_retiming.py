@@ -15,7 +15,7 @@ from pycoflow.progress import Clock
 
 
 def table_of(result):
-    problem, done = result.workings.problem, result.workings.done
+    problem, done = result.details.problem, result.details.done
     return Timetable(problem, demand_of(problem), done, result.schedule, np.zeros(len(done)))
 
 
@@ -48,7 +48,7 @@ def test_a_timetable_gives_back_a_schedule_that_is_no_later(result):
     verdict = check(table.problem, schedule)
     assert verdict.ok, verdict.violations
     assert done == pytest.approx(verdict.completion, rel=1e-12)
-    assert (done <= result.workings.done * (1 + 1e-6) + 1e-9).all()
+    assert (done <= result.details.done * (1 + 1e-6) + 1e-9).all()
 
 
 @given(results(), st.floats(0, 1))

@@ -9,7 +9,7 @@ import polars as pl
 
 from pycoflow.errors import InputError
 from pycoflow.model.answer import Answer
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.report import comparison_charts, trends, utilisation
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
@@ -35,7 +35,7 @@ __all__ = [
 
 _TAKES = {
     Answer: "a Result, as pycoflow.solve returns",
-    Compared: "a Comparison, as pycoflow.compare returns",
+    ComparisonData: "a Comparison, as pycoflow.compare returns",
     pl.DataFrame: "the frame of runs that pycoflow.sweep returns",
 }
 
@@ -94,7 +94,7 @@ def precedence(result: Result, job: str | None = None) -> go.Figure:
 
 def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's CCTs on a log axis, for one number of cores: by default the first."""
-    _require(comparison, Compared, "cct_distributions")
+    _require(comparison, ComparisonData, "cct_distributions")
     return _figure(
         comparison_charts.cct_distributions(comparison_charts.on_cores(comparison, cores))
     )
@@ -102,7 +102,7 @@ def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Fi
 
 def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Each method's value beside the lower bound, for one number of cores."""
-    _require(comparison, Compared, "against_bound")
+    _require(comparison, ComparisonData, "against_bound")
     return _figure(
         comparison_charts.against_bound(comparison, comparison_charts.on_cores(comparison, cores))
     )
@@ -110,13 +110,13 @@ def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure
 
 def against_cores(comparison: Comparison) -> go.Figure:
     """Each method's value, and the lower bound, against the number of cores."""
-    _require(comparison, Compared, "against_cores")
+    _require(comparison, ComparisonData, "against_cores")
     return _figure(comparison_charts.against_cores(comparison))
 
 
 def job_times(comparison: Comparison) -> go.Figure:
     """Each method's mean job time on each fabric."""
-    _require(comparison, Compared, "job_times")
+    _require(comparison, ComparisonData, "job_times")
     return _figure(comparison_charts.job_times(comparison))
 
 

@@ -12,7 +12,7 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 
-def side_by_side(first: Callable[[], A], second: Callable[[], B], threaded: bool) -> tuple[A, B]:
+def in_parallel(first: Callable[[], A], second: Callable[[], B], threaded: bool) -> tuple[A, B]:
     if not threaded:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
@@ -21,7 +21,7 @@ def side_by_side(first: Callable[[], A], second: Callable[[], B], threaded: bool
 
 
 @contextmanager
-def one_behind(take: Callable[[A], None], threaded: bool) -> Iterator[Callable[[A], None]]:
+def pipelined(take: Callable[[A], None], threaded: bool) -> Iterator[Callable[[A], None]]:
     """`take`, but it returns at once, as soon as the item before has been taken."""
     if not threaded:
         yield take

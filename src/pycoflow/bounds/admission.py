@@ -25,7 +25,8 @@ _ROUNDING = 1e-12
 _LONGEST = 400
 """A window holds at most so many of a port's coflows, by release."""
 _MOST_COLUMNS, _MOST_ROWS = 300, 3000
-"""Of one program. A larger knot of coflows is cut by time, and its lesser rows are left out."""
+"""Of one program. A larger component of coflows is cut by time, and its lesser rows are left out.
+"""
 _NODES = 2500
 """Of HiGHS's tree, in an estimated second."""
 _COEFFICIENTS = 40_000
@@ -55,17 +56,19 @@ class _Windows(NamedTuple):
     stop: Ints
     end: Floats
     excess: Floats
-    knot: Ints
+    component: Ints
     """For each coflow, another in the same windows, as a forest."""
 
 
-def hopeless(problem: Problem, demand: Demand) -> Flags:
+def infeasible(problem: Problem, demand: Demand) -> Flags:
     """The coflows that are late even alone."""
-    return (heads(demand.graph, demand.own) + demand.own) * (1 - _ROUNDING) > problem.due
+    return (heads(demand.graph, demand.min_duration) + demand.min_duration) * (
+        1 - _ROUNDING
+    ) > problem.due
 
 
 def quick_proof(problem: Problem, demand: Demand) -> Proof:
-    refused = hopeless(problem, demand)
+    refused = infeasible(problem, demand)
     return Proof(float(problem.instance.weight[refused].sum()), "paths", refused.astype(float))
 
 
@@ -80,7 +83,7 @@ def prove(
 
     Its point is 1 for the coflows that the best choice found refuses.
     """
-    refused, head = hopeless(problem, demand), heads(demand.graph, demand.own)
+    refused, head = infeasible(problem, demand), heads(demand.graph, demand.min_duration)
     quick, due = quick_proof(problem, demand), _latest(problem, demand, refused)
     weight = np.where(np.isfinite(problem.due), problem.instance.weight, 0.0)
     node, time = owners(demand.loads.start), demand.loads.load / demand.speed
@@ -88,14 +91,14 @@ def prove(
     entries = by_port(*(c[kept] for c in (demand.loads.port, node, time, time, head[node])))
     earlier, later = demand.graph.pred, owners(demand.graph.start)
     # Where a late predecessor leaves no time, its successor is late too.
-    binding = due[earlier] >= due[later] - demand.own[later] - demand.graph.delay[later]
+    binding = due[earlier] >= due[later] - demand.min_duration[later] - demand.graph.delay[later]
     binding &= (
         np.isfinite(due[earlier]) & np.isfinite(due[later]) & ~refused[earlier] & ~refused[later]
     )
     arcs, bound, best = np.stack([earlier[binding], later[binding]], axis=1), quick.bound, True
-    knots = list(_knots(entries, due, head, arcs))
-    total = sum(len(members) ** 2 for members in knots)
-    for members in knots:
+    components = list(_components(entries, due, head, arcs))
+    total = sum(len(members) ** 2 for members in components)
+    for members in components:
         if clock.expired():
             best = False
             break
@@ -148,36 +151,36 @@ class Admission(Prover):
         self.bound = max(self.bound, proof.bound)
 
 
-def _latest(problem: Problem, demand: Demand, hopeless: Flags) -> Floats:
+def _latest(problem: Problem, demand: Demand, infeasible: Flags) -> Floats:
     """A coflow's deadline; or if it has none, the last time at which it is of use to any.
 
     A successor that is late in every schedule passes nothing back. Its deadline would give a
     predecessor a window that closes before it opens, which no choice of late coflows can satisfy.
     """
     graph, given = demand.graph, np.isfinite(problem.due)
-    due = np.where(given & ~hopeless, problem.due, -np.inf)
+    due = np.where(given & ~infeasible, problem.due, -np.inf)
     for k in graph.order[::-1][np.diff(graph.start)[graph.order[::-1]] > 0].tolist():
         preds = graph.pred[graph.start[k] : graph.start[k + 1]]
         preds = preds[~given[preds]]
-        due[preds] = np.maximum(due[preds], due[k] - demand.own[k] - graph.delay[k])
+        due[preds] = np.maximum(due[preds], due[k] - demand.min_duration[k] - graph.delay[k])
     return np.where(due > -np.inf, due, np.inf)
 
 
 def _windows(entries: Entries, due: Floats, room: int) -> _Windows:
-    """The first so many windows, with the knots of all."""
+    """The first so many windows, with the components of all."""
     (first, stop), (end, excess) = np.empty((2, room), np.int64), np.empty((2, room))
     found = _Windows(first, stop, end, excess, np.arange(len(due)))
     count = min(_find(entries, due[entries.node], found, np.empty((2, _LONGEST), np.int64)), room)
-    return _Windows(first[:count], stop[:count], end[:count], excess[:count], found.knot)
+    return _Windows(first[:count], stop[:count], end[:count], excess[:count], found.component)
 
 
-def _knots(entries: Entries, due: Floats, head: Floats, arcs: Ints) -> Iterator[Ints]:
+def _components(entries: Entries, due: Floats, head: Floats, arcs: Ints) -> Iterator[Ints]:
     """The sets of coflows that crowd each other, each within the size of one program."""
-    knot = _windows(entries, due, 0).knot
-    _tie(knot, arcs)
+    component = _windows(entries, due, 0).component
+    _union(component, arcs)
     crowded = np.zeros(len(due), bool)
-    crowded[knot[knot != np.arange(len(due))]] = True
-    start, members = group(knot, len(due))
+    crowded[component[component != np.arange(len(due))]] = True
+    start, members = group(component, len(due))
     for root in np.flatnonzero(crowded):
         own = members[start[root] : start[root + 1]]
         own = own[np.argsort(head[own], kind="stable")]
@@ -214,20 +217,20 @@ def _program(entries: Entries, due: Floats, weight: Floats, members: Ints, arcs:
 
 
 @hot
-def _root(knot: Ints, k: int) -> int:
-    while knot[k] != k:
-        knot[k] = knot[knot[k]]
-        k = knot[k]
+def _root(component: Ints, k: int) -> int:
+    while component[k] != k:
+        component[k] = component[component[k]]
+        k = component[k]
     return k
 
 
 @kernel
-def _tie(knot: Ints, arcs: Ints) -> None:
-    """Join the knots at the ends of each arc, and point every coflow at its root."""
+def _union(component: Ints, arcs: Ints) -> None:
+    """Join the components at the ends of each arc, and point every coflow at its root."""
     for arc in range(len(arcs)):
-        knot[_root(knot, arcs[arc, 0])] = _root(knot, arcs[arc, 1])
-    for k in range(len(knot)):
-        knot[k] = _root(knot, k)
+        component[_root(component, arcs[arc, 0])] = _root(component, arcs[arc, 1])
+    for k in range(len(component)):
+        component[k] = _root(component, k)
 
 
 @kernel
@@ -258,7 +261,7 @@ def _find(entries: Entries, due: Floats, found: _Windows, scratch: Ints) -> int:
                         found.first[count], found.stop[count] = first, stop
                         found.end[count], found.excess[count] = due[e], excess
                     for other in range(tied, at + 1):
-                        root = _root(found.knot, entries.node[order[other]])
-                        found.knot[root] = _root(found.knot, entries.node[order[0]])
+                        root = _root(found.component, entries.node[order[other]])
+                        found.component[root] = _root(found.component, entries.node[order[0]])
                     count, record, tied = count + 1, excess, at + 1
     return count

@@ -14,7 +14,7 @@ from pycoflow.model.problem import Problem
 
 def combinatorial_bound(problem: Problem, demand: Demand) -> tuple[float, str]:
     """The critical paths or, for makespan, what each port's load forces; and which it is."""
-    own = demand.own
+    own = demand.min_duration
     head = heads(demand.graph, own)
     bound = problem.value(head + own)
     if problem.objective.term is not Term.ALL or not len(demand.loads.port):
@@ -45,7 +45,7 @@ def _sharing_bound(demand: Demand, cores: int, head: Floats, tail: Floats) -> fl
     for shared in (1, 2, 3):
         last = np.flatnonzero(rank == shared * cores)
         among = rank <= shared * cores
-        first, after = (min_by(port[among], x[node[among]], demand.ports) for x in (head, tail))
+        first, after = (min_by(port[among], x[node[among]], demand.num_links) for x in (head, tail))
         smallest = np.sum([load[last - back] for back in range(shared + 1)], axis=0)
         smallest = smallest / demand.links.speed.max()
         bound = max(bound, (first[port[last]] + smallest + after[port[last]]).max(initial=0.0))

@@ -13,7 +13,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.threads import side_by_side
+from pycoflow.threads import in_parallel
 
 ACCURACY = 1e-6
 """How near to its optimum an LP is taken. A small one is taken as near as floats allow."""
@@ -88,7 +88,7 @@ def prove(
         )
 
     if both:
-        theirs, ours = side_by_side(papers, strong, threads > 1)
+        theirs, ours = in_parallel(papers, strong, threads > 1)
     else:
         theirs = ours = strong()
     (low, point), high = theirs

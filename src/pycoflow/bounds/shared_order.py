@@ -23,7 +23,7 @@ _MOST_NODES = 3000
 _PER_PAIR, _PER_CELL, _PER_ENTRY, _PER_STEP = 1.2e-9, 3e-9, 8e-8, 5e-3
 """A step's estimated seconds. The last keeps the steps of a small instance few."""
 _LEAST_STEPS, _MOST_STEPS = 40, 3000
-_PACE, _BLUR = (2.0, 0.1), (0.6, 0.02)
+_STEP_SIZE, _TIE_WIDTH = (2.0, 0.1), (0.6, 0.02)
 """From the first step to the last: how far shares move, and how near two prices count as tied."""
 
 
@@ -48,22 +48,26 @@ class SharedOrder(Prover):
         count, first = len(nodes.floor), len(alone.node)
         both = Relaxation(nodes, alone._replace(node=np.concatenate([alone.node, shared.node])))
         split = Split(np.ones(count), np.ones(len(nodes.pred)), np.ones(len(both.entries.node)))
-        before, harm = _ancestors(nodes), np.empty((count, count))
+        before, delay_cost = _ancestors(nodes), np.empty((count, count))
         opened = np.repeat(shared.head[shared.start[:-1]], np.diff(shared.start)) + shared.time
         for step in range(steps):
-            pace, blur = (a * (b / a) ** (step / steps) for a, b in (_PACE, _BLUR))
+            step_size, tie_width = (
+                a * (b / a) ** (step / steps) for a, b in (_STEP_SIZE, _TIE_WIDTH)
+            )
             normalise(both, split)
             price, settled = prices(both, split)
             own, waits = smith_times(alone, price[:first]), np.zeros(len(opened))
-            harm.fill(0)
-            settled += _compete(shared, price[first:], before, blur, harm, waits) * (1 - 1e-10)
+            delay_cost.fill(0)
+            settled += _compete(shared, price[first:], before, tie_width, delay_cost, waits) * (
+                1 - 1e-10
+            )
             self.bound = max(self.bound, total(settled, price * np.concatenate([own, opened])))
             if clock.expired():
                 break
             times = np.concatenate([own, opened + waits])
             if step == 0:
                 recent, spread = times, nodes.scale + times.max(initial=0)
-            reweigh(nodes, both.entries, split, (times + recent) / 2, spread, pace)
+            reweigh(nodes, both.entries, split, (times + recent) / 2, spread, step_size)
             recent = recent + 0.3 * (times - recent)
 
 
@@ -89,9 +93,14 @@ def _ancestors(nodes: Nodes) -> Flags:
 
 @kernel
 def _compete(
-    entries: Entries, price: Floats, before: Flags, blur: float, harm: Floats, waits: Floats
+    entries: Entries,
+    price: Floats,
+    before: Flags,
+    tie_width: float,
+    delay_cost: Floats,
+    waits: Floats,
 ) -> float:
-    """The sum over pairs of the lesser harm that one does by completing first.
+    """The sum over pairs of the lesser delay_cost that one does by completing first.
 
     `waits` gets the load ahead of each entry, where nearly tied pairs count in part.
     """
@@ -99,27 +108,27 @@ def _compete(
     for port in range(len(entries.start) - 1):
         low, high = np.uint64(entries.start[port]), np.uint64(entries.start[port + 1])
         for e in range(low, high):
-            row = harm[node[e]]
+            row = delay_cost[node[e]]
             for other in range(low, high):
                 row[np.uint64(node[other])] += price[e] * time[other]
     least = 0.0
-    for k in range(len(harm)):
-        harm[k, k] = 0.0
+    for k in range(len(delay_cost)):
+        delay_cost[k, k] = 0.0
         for j in range(k):
-            mine, theirs = harm[k, j], harm[j, k]
+            mine, theirs = delay_cost[k, j], delay_cost[j, k]
             if before[k, j] or before[j, k]:
                 ahead = 1.0 if before[k, j] else 0.0
                 least += mine if before[k, j] else theirs
             else:
                 ahead = min(
-                    max(0.5 + (theirs - mine) / (2 * blur * (mine + theirs) + 1e-300), 0), 1
+                    max(0.5 + (theirs - mine) / (2 * tie_width * (mine + theirs) + 1e-300), 0), 1
                 )
                 least += min(mine, theirs)
-            harm[k, j], harm[j, k] = ahead, 1 - ahead
+            delay_cost[k, j], delay_cost[j, k] = ahead, 1 - ahead
     for port in range(len(entries.start) - 1):
         low, high = np.uint64(entries.start[port]), np.uint64(entries.start[port + 1])
         for e in range(low, high):
-            row, wait = harm[node[e]], 0.0
+            row, wait = delay_cost[node[e]], 0.0
             for other in range(low, high):
                 wait += row[np.uint64(node[other])] * time[other]
             waits[e] = wait

@@ -18,7 +18,7 @@ _MOST_BY_DEFAULT = 1.5
 """Estimated seconds for one bound."""
 _NEAR_ENOUGH = 0.02
 """By default, a large instance's further bounds are not tried once the gap is below this."""
-_HOPE = 3
+_CATCH_UP_ROUNDS = 3
 """A bound that trails gets more effort if so many gains like its last would put it ahead."""
 
 
@@ -46,7 +46,7 @@ class Strengthening:
 
     def further(self, seconds: float, done: Floats, clock: Clock, aim: float) -> bool:
         """Share so many estimated seconds out. Returns whether any bound may still gain."""
-        hopeful = [name for name in self._provers if self._has_hope(name)]
+        hopeful = [name for name in self._provers if self._may_overtake(name)]
         most = min(2 * seconds, clock.left() / 2)  # A first step that is cut short gains nothing.
         able = [name for name in hopeful if self._provers[name].least_effort() <= most]
         for name in able:
@@ -60,13 +60,13 @@ class Strengthening:
         exact = self._provers.get("exact search")
         return exact is not None and not exact.exhausted and math.isfinite(exact.least_effort())
 
-    def _has_hope(self, name: str) -> bool:
+    def _may_overtake(self, name: str) -> bool:
         prover = self._provers[name]
         if prover.exhausted or prover.least_effort() == math.inf:
             return False
         if self.is_finite:
             return name == "exact search"
-        return prover.bound + _HOPE * self._gains[name] >= self.proof.bound
+        return prover.bound + _CATCH_UP_ROUNDS * self._gains[name] >= self.proof.bound
 
     def _reached(self, done: Floats, aim: float) -> bool:
         best = min(map(self.problem.value, (done, *(self.found or ())[:1])))

@@ -17,7 +17,7 @@ from pycoflow.jit import kernel, sized
 from pycoflow.model.arrays import Floats, Ints, spans
 from pycoflow.model.demand import heads
 from pycoflow.progress import Clock, OutOfTime
-from pycoflow.threads import side_by_side
+from pycoflow.threads import in_parallel
 
 _USUAL, _LARGEST = 19, 22
 """Coflows in a tier. Each one more triples the work."""
@@ -46,7 +46,7 @@ class Tiers(Prover):
         joins = len(set(_halves(self._speeds(size)))) - 1
         return (
             _PER_SPLIT * joins * 3.0**size / 2
-            + _PER_LOAD * 2.0**size * (self.demand.ports + 4 * size)
+            + _PER_LOAD * 2.0**size * (self.demand.num_links + 4 * size)
             + _PER_TIER
         )
 
@@ -56,8 +56,8 @@ class Tiers(Prover):
 
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
         problem, demand = self.problem, self.demand
-        head = heads(demand.graph, demand.own)
-        floor = problem.group_times(head + demand.own)
+        head = heads(demand.graph, demand.min_duration)
+        floor = problem.group_times(head + demand.min_duration)
         # A job ends no sooner than its largest coflow, which stands for it.
         by_size = np.argsort(-demand.bottleneck, kind="stable")
         members = by_size[np.sort(np.unique(problem.group[by_size], return_index=True)[1])]
@@ -120,7 +120,7 @@ class Tiers(Prover):
             for low in range(0, len(table), _AT_ONCE):
                 clock.check()
                 high = min(low + _AT_ONCE, len(table))
-                side_by_side(
+                in_parallel(
                     functools.partial(join, low, high, 0),
                     functools.partial(join, low, high, 1),
                     threads > 1 and size > _SMALL,

@@ -59,25 +59,31 @@ class _Fabric(NamedTuple):
     capacity: Floats
     most: float
     """The largest share of any link."""
-    blur: float
+    time_error: float
     """How far the rounding of a file may have moved any time."""
 
 
 # Columns of the tally that the checker keeps for each flow.
-_SENT, _DOUBT, _EMPTY_DOUBT, _FIRST, _LAST, _CORE, _OTHER_CORE = range(7)
+_SENT, _UNCERTAINTY, _EMPTY_UNCERTAINTY, _FIRST, _LAST, _CORE, _OTHER_CORE = range(7)
 
 
 class Checker:
     """Takes a schedule in batches that follow each other in time, and then gives its verdict."""
 
-    def __init__(self, problem: Problem, tolerance: float = 1e-6, blur: float = 0.0) -> None:
+    def __init__(self, problem: Problem, tolerance: float = 1e-6, time_error: float = 0.0) -> None:
         self._problem, self._instance = problem, problem.instance
         self._tolerance = tolerance
         self._network = network = Network(problem)
         capacity = network.capacity * (1 + tolerance)
         most = float(capacity.max(initial=1 + tolerance))
         self._fabric = _Fabric(
-            network.paths(), network.links, problem.cores, capacity.copy(), capacity, most, blur
+            network.paths(),
+            network.links,
+            problem.cores,
+            capacity.copy(),
+            capacity,
+            most,
+            time_error,
         )
         self._tally = np.tile([0, 0, 0, np.inf, 0, -1, -1], (self._instance.num_flows, 1))
         self._violations: list[Violation] = []
@@ -95,7 +101,9 @@ class Checker:
         elif crowded:
             found = np.full((MOST_NAMED, 2), -1)
             # Rounding may excuse an overlap, but never a whole segment.
-            excused = np.minimum(_ROUNDING * np.abs(end) + self._fabric.blur, (end - start) / 2)
+            excused = np.minimum(
+                _ROUNDING * np.abs(end) + self._fabric.time_error, (end - start) / 2
+            )
             batch = batch._replace(end=end - excused)
             _sweep(batch, np.argsort(start), np.argsort(batch.end), self._fabric, found)
             for row, hop in found[found[:, 0] >= 0]:
@@ -118,7 +126,7 @@ class Checker:
         )
         if not any(violation.kind == "segment" for violation in self._violations):
             self._check_delivery()
-            if self._fabric.blur and not self._violations:
+            if self._fabric.time_error and not self._violations:
                 self._check_link_totals()
             self._check_cores()
             self._check_starts(start, release, ready, completion)
@@ -130,12 +138,14 @@ class Checker:
         size, rate = self._instance.flow_size, self._instance.rate
         sent = self._tally[:, _SENT] * rate
         # No rounding lets a flow send more than fits between its first start and its last end.
-        doubt = self._tally[:, _DOUBT] + self._tally[:, _EMPTY_DOUBT]
+        uncertainty = self._tally[:, _UNCERTAINTY] + self._tally[:, _EMPTY_UNCERTAINTY]
         last = self._tally[:, _LAST]
-        span = np.maximum(last - self._tally[:, _FIRST], 0) + 1e-15 * last + self._fabric.blur
-        most = np.minimum(sent + doubt * rate, np.maximum(sent, span * self._fabric.most * rate))
+        span = np.maximum(last - self._tally[:, _FIRST], 0) + 1e-15 * last + self._fabric.time_error
+        most = np.minimum(
+            sent + uncertainty * rate, np.maximum(sent, span * self._fabric.most * rate)
+        )
         margin = self._tolerance * size
-        wrong = (size - most > margin) | (sent - size > margin + doubt * rate)
+        wrong = (size - most > margin) | (sent - size > margin + uncertainty * rate)
         for flow in np.flatnonzero(wrong)[:MOST_NAMED]:
             self._note(
                 "delivery",
@@ -157,7 +167,7 @@ class Checker:
         load = np.cumsum(duration[flow]) - (np.cumsum(totals) - totals)[lane]
         last = tally[flow, _LAST]
         opened = min_by(lane, tally[flow, _FIRST], len(fabric.room))[lane]
-        room = (last - opened + fabric.blur + 1e-15 * last) * fabric.capacity[lane]
+        room = (last - opened + fabric.time_error + 1e-15 * last) * fabric.capacity[lane]
         over = load * (1 - self._tolerance) - 1e-12 * totals.sum() > room
         for row in np.flatnonzero(over)[:1]:
             self._note(
@@ -181,7 +191,7 @@ class Checker:
                 )
 
     def _check_starts(self, start: Floats, release: Floats, ready: Floats, done: Floats) -> None:
-        latest = start + _ROUNDING * np.abs(start) + self._fabric.blur
+        latest = start + _ROUNDING * np.abs(start) + self._fabric.time_error
         for k in np.flatnonzero(latest < release)[:MOST_NAMED]:
             self._note(
                 "release",
@@ -235,9 +245,9 @@ class Checker:
 
 
 def check(
-    problem: Problem, schedule: Schedule, tolerance: float = 1e-6, blur: float = 0.0
+    problem: Problem, schedule: Schedule, tolerance: float = 1e-6, time_error: float = 0.0
 ) -> Timed:
-    checker = Checker(problem, tolerance, blur)
+    checker = Checker(problem, tolerance, time_error)
     with sized(max(problem.size, len(schedule) // _SEGMENTS_A_FLOW)):
         checker.feed(schedule)
         return checker.verdict()
@@ -267,11 +277,11 @@ def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float,
         if share == 0:
             continue
         tally[flow, _SENT] += (end - start) * share
-        doubt = (1e-15 * abs(end) + fabric.blur) * share
+        uncertainty = (1e-15 * abs(end) + fabric.time_error) * share
         if end > start:
-            tally[flow, _DOUBT] += doubt
+            tally[flow, _UNCERTAINTY] += uncertainty
         else:  # Rounding can empty a segment, but adding empty rows must gain nothing.
-            tally[flow, _EMPTY_DOUBT] = max(tally[flow, _EMPTY_DOUBT], doubt)
+            tally[flow, _EMPTY_UNCERTAINTY] = max(tally[flow, _EMPTY_UNCERTAINTY], uncertainty)
         tally[flow, _FIRST] = min(tally[flow, _FIRST], start)
         tally[flow, _LAST] = max(tally[flow, _LAST], end)
         if tally[flow, _CORE] != core:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pycoflow.checking.checker import MOST_NAMED, Verdict, Violation, check
 from pycoflow.formats.hosts import FabricOptions, fabric_of
-from pycoflow.formats.read_in_subprocess import even_if_forked
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.tables.segments import read_segments
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
@@ -19,7 +19,7 @@ from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 
 
-@even_if_forked
+@fork_safe
 def verify(
     instance: Instance,
     segments: Any,

@@ -45,7 +45,7 @@ _MOST_PARTS = 64
 
 
 @dataclass(frozen=True)
-class Given:
+class InstanceOptions:
     inputs: Annotated[
         list[str],
         typer.Argument(
@@ -186,16 +186,18 @@ def _listing(text: str | None, kind: Callable[[str], Any], flag: str, several: b
 
 
 def with_instance(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a command's first parameter, a `Given`, as a parameter."""
-    inputs, *shared = inspect.signature(Given).parameters.values()
+    """Show Typer each field of a command's first parameter, a `InstanceOptions`, as a parameter."""
+    inputs, *shared = inspect.signature(InstanceOptions).parameters.values()
     own = list(inspect.signature(command).parameters.values())[1:]
-    hints = get_type_hints(Given, include_extras=True) | get_type_hints(
+    hints = get_type_hints(InstanceOptions, include_extras=True) | get_type_hints(
         command, include_extras=True
     )
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        command(Given(**{p.name: values.pop(p.name) for p in (inputs, *shared)}), **values)
+        command(
+            InstanceOptions(**{p.name: values.pop(p.name) for p in (inputs, *shared)}), **values
+        )
 
     parameters = [p.replace(annotation=hints[p.name]) for p in (inputs, *own, *shared)]
     run.__dict__["__signature__"] = inspect.Signature(parameters)

@@ -8,13 +8,13 @@ import typer
 
 import pycoflow
 from pycoflow.cli import options as o
-from pycoflow.cli.instance_options import Given, with_instance
+from pycoflow.cli.instance_options import InstanceOptions, with_instance
 from pycoflow.cli.terminal import showing
 
 
 @with_instance
 def info(
-    given: Given,
+    given: InstanceOptions,
     json: o.Json = False,
 ) -> None:
     """Describe an instance."""
@@ -28,7 +28,7 @@ def info(
 
 @with_instance
 def convert(
-    given: Given,
+    given: InstanceOptions,
     output: Annotated[
         str,
         typer.Argument(

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import pycoflow
 from pycoflow.cli import options as o
-from pycoflow.cli.instance_options import Given, with_instance
+from pycoflow.cli.instance_options import InstanceOptions, with_instance
 from pycoflow.cli.terminal import say, showing
 
 
 @with_instance
 def replay(
-    given: Given,
+    given: InstanceOptions,
     method: Annotated[
         str, o.option("--method", "NAME", "Whose order to enforce. fair is plain TCP.")
     ] = "auto",

@@ -9,7 +9,7 @@ import typer
 
 import pycoflow
 from pycoflow.cli import options as o
-from pycoflow.cli.instance_options import Given, with_instance
+from pycoflow.cli.instance_options import InstanceOptions, with_instance
 from pycoflow.cli.terminal import say, showing
 from pycoflow.errors import InputError, check_choice, printable
 from pycoflow.methods.table import METHODS
@@ -18,7 +18,7 @@ from pycoflow.progress import processors
 
 @with_instance
 def solve(
-    given: Given,
+    given: InstanceOptions,
     method: Annotated[str, o.option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "auto",
     order: Annotated[
         str | None, o.option("--order", "FILE", "Your own order: one coflow id a line.")
@@ -85,7 +85,7 @@ def _left(limit: float | None, spent: float) -> float | None:
 
 @with_instance
 def verify(
-    given: Given,
+    given: InstanceOptions,
     segments: Annotated[
         str, typer.Argument(metavar="SEGMENTS", help="A table with the columns of segments.csv.")
     ],
@@ -122,7 +122,7 @@ def verify(
 
 @with_instance
 def compare(
-    given: Given,
+    given: InstanceOptions,
     methods: Annotated[
         str | None,
         o.option("--methods", "A,B,...", "Those of solve, or all."),

@@ -14,7 +14,7 @@ from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
 from pycoflow.methods.options import Method, Options, gap_of, seconds_of
 from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
-from pycoflow.model.compared import Compared, Failure
+from pycoflow.model.compared import ComparisonData, Failure
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Compared):
+class Comparison(ComparisonData):
     """What `compare` returns. To spare memory, its results hold no segments."""
 
     results: tuple[Result, ...]
@@ -179,7 +179,7 @@ def compare(
     results, failures = _run_on_each(problems, runs, baseline, progress)
     warn_if_contradicted(results)
     for result in results:
-        result.workings.inputs += tuple(files_of(common))
+        result.details.inputs += tuple(files_of(common))
     return Comparison(
         instance=instance,
         mode=mode,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.experiments.jobs import lay_jobs
+from pycoflow.experiments.jobs import assign_jobs
 from pycoflow.experiments.settings import Workload, check_slack
 from pycoflow.jit import sized
 from pycoflow.model.arrays import Floats, Ints, group
@@ -72,10 +72,10 @@ def generate(
         depth=depth, width=width, delay=delay, pattern=pattern, workers=workers, rate=rate,
         slack=slack,
     )  # fmt: skip
-    return realise(workload, seed, resample)
+    return instantiate(workload, seed, resample)
 
 
-def realise(workload: Workload, seed: int, resample: Instance | None = None) -> Instance:
+def instantiate(workload: Workload, seed: int, resample: Instance | None = None) -> Instance:
     # Separate streams, so that changing the jobs or the load leaves the traffic as it was.
     traffic, jobs, arrivals = np.random.default_rng(whole_number("the seed", seed, 0)).spawn(3)
     draft = Draft("the generator", "MB", "ms")
@@ -83,7 +83,7 @@ def realise(workload: Workload, seed: int, resample: Instance | None = None) -> 
         draft.port(str(port))
     for k in range(workload.count):
         draft.add(Coflow(str(k + 1), draft.source))
-    job = lay_jobs(draft.coflows, workload, jobs)
+    job = assign_jobs(draft.coflows, workload, jobs)
     draft.job_weights = {c.job: c.job_weight for c in draft.coflows if c.job and c.job_weight}
     if resample is not None:
         if workload.pattern != "shuffle" or not resample.num_flows:
@@ -248,7 +248,7 @@ def generate_jobs(
     coflows = [
         Coflow(instance.coflow_ids[k], "") for k in np.argsort(instance.release, kind="stable")
     ]
-    lay_jobs(coflows, workload, np.random.default_rng(whole_number("the seed", seed, 0)))
+    assign_jobs(coflows, workload, np.random.default_rng(whole_number("the seed", seed, 0)))
     rows = [
         (c.id, c.weight, "|".join(c.after) or None, c.delay, c.job, c.job_weight) for c in coflows
     ]

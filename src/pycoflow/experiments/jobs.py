@@ -10,7 +10,7 @@ from pycoflow.experiments.settings import Workload
 from pycoflow.model.draft import Coflow
 
 
-def lay_jobs(
+def assign_jobs(
     coflows: Sequence[Coflow], workload: Workload, random: np.random.Generator
 ) -> list[int]:
     """Give consecutive coflows their jobs, arcs, delays and weights. Returns each one's job."""

@@ -10,7 +10,7 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.formats.building import Builder
 from pycoflow.lazy import load
 from pycoflow.methods.plugins import ActiveFlows
-from pycoflow.methods.policies.simulate import Keeper
+from pycoflow.methods.policies.simulate import SegmentStore
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.methods.search.rate_plan import Planner, following
 from pycoflow.methods.table import METHODS
@@ -38,13 +38,13 @@ def _instance(linked: bool) -> Instance:
     return builder.build()
 
 
-def rehearse_method(method: str) -> None:
+def exercise_method(method: str) -> None:
     """What a method needs on one core, with no precedence."""
     solve(_instance(linked=False), method=method, threads=1)
 
 
-def rehearse() -> None:
-    rehearse_method("auto")
+def exercise_all() -> None:
+    exercise_method("auto")
     instance = _instance(linked=True)
     for mode in ("divisible", "indivisible"):
         solve(instance, cores=2, mode=mode, objective="job-completion", threads=1)
@@ -66,5 +66,5 @@ def rehearse() -> None:
     problem = Problem(replace(_instance(False), deadline=np.full(4, 40.0)))
     demand, core = demand_of(problem), np.zeros(problem.instance.num_flows, np.int32)
     if plan := Planner(problem, demand, core).plan(np.ones(4, bool), np.ones(4), Clock()):
-        simulate(demand, following(Setup(problem, demand, Keeper()), plan, core), Clock())
+        simulate(demand, following(Setup(problem, demand, SegmentStore()), plan, core), Clock())
     core_utilisation(result)

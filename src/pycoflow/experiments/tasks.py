@@ -15,7 +15,7 @@ import numpy as np
 import pycoflow
 from pycoflow.bounds.proof import Proof
 from pycoflow.errors import InputError, describe
-from pycoflow.experiments.generator import realise
+from pycoflow.experiments.generator import instantiate
 from pycoflow.experiments.settings import Workload
 from pycoflow.methods.options import Options
 from pycoflow.model.fabric import Fabric
@@ -81,7 +81,7 @@ def fingerprint(instance: Instance) -> str:
 def make_instance(given: Instance | None, workload: Workload | None, seed: int) -> Instance | str:
     """A file's instance as it is, or a generated one; or why there is none."""
     try:
-        return realise(workload, seed, given) if workload else given or "no input"
+        return instantiate(workload, seed, given) if workload else given or "no input"
     except Exception as error:
         return describe(error)
 

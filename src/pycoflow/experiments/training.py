@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.formats.read_in_subprocess import even_if_forked
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.training.collectives import Flows, flows_of, in_each
-from pycoflow.formats.training.jobs import Job, Transfer, lay_out
+from pycoflow.formats.training.jobs import Job, Transfer, build_draft
 from pycoflow.formats.training.ranks import START, After, merge
 from pycoflow.model.draft import amount
 from pycoflow.model.instance import Instance
@@ -62,7 +62,7 @@ class Training:
         check_limit("flows", ranks * self.expert, _SOURCE)
 
 
-@even_if_forked
+@fork_safe
 def generate_training(*, placement: Any = None, **numbers: Any) -> Instance:
     """Training jobs that are all alike, with sizes in bytes and times in ms.
 
@@ -82,16 +82,16 @@ def generate_training(*, placement: Any = None, **numbers: Any) -> Instance:
     Raises:
         InputError: A setting is wrong, or the instance would be past the limits.
     """
-    return realise(Training(**numbers), placement)
+    return instantiate(Training(**numbers), placement)
 
 
-def realise(plan: Training, placement: Any = None) -> Instance:
+def instantiate(plan: Training, placement: Any = None) -> Instance:
     step = _step(plan)
     jobs = [
         Job(f"job-{n + 1}", _SOURCE, step.ranks, step.transfers, step.end) for n in range(plan.jobs)
     ]
     settings = Settings(repeat=plan.repeat, ranks_per_host=plan.ranks_per_host, placement=placement)
-    return lay_out(jobs, _SOURCE, settings).build(plan.rate)
+    return build_draft(jobs, _SOURCE, settings).build(plan.rate)
 
 
 def _step(plan: Training) -> Job:

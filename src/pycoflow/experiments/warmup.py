@@ -1,6 +1,6 @@
 """Compiling ahead of need, in processes of its own.
 
-A rehearsal on a tiny instance runs as plain Python, and shows which kernels are called with what.
+A trial run on a tiny instance runs as plain Python, and shows which kernels are called with what.
 """
 
 from __future__ import annotations
@@ -25,9 +25,9 @@ back from the last kernel."""
 
 def compile_ahead(processes: int, progress: Callable[[str], None] | None = None) -> int:
     """Compile every kernel that is not stored yet. Returns how many there are."""
-    from pycoflow.experiments.precompile import rehearse
+    from pycoflow.experiments.precompile import exercise_all
 
-    calls = _calls(rehearse)
+    calls = _calls(exercise_all)
     lacking = sum(not kernel.store.holds_any for kernel, _ in calls)
     with _helping("all", wanted=processes > 1 and lacking > 1, at_once=True):
         for done, (kernel, types) in enumerate(calls):
@@ -40,17 +40,17 @@ def compile_ahead(processes: int, progress: Callable[[str], None] | None = None)
 
 
 def was_compiled_ahead() -> bool:
-    """This spares a rehearsal's seconds. If it is wrong, what is missing is compiled when used."""
+    """This spares a trial run's seconds. If it is wrong, what is missing is compiled when used."""
     store, key = _mark()
     return store.load(key) is not None
 
 
 def _mark() -> tuple[Store, str]:
     """Where an empty entry, among the machine code, says that all of it is there."""
-    from pycoflow.experiments.precompile import rehearse
+    from pycoflow.experiments.precompile import exercise_all
     from pycoflow.jit.compiler import target
 
-    return Store(rehearse), repr((pycoflow.__version__, target()))
+    return Store(exercise_all), repr((pycoflow.__version__, target()))
 
 
 @contextmanager
@@ -93,9 +93,9 @@ def _calls(work: Callable[[], None]) -> list[_Call]:
 
 
 def _help_with(part: str) -> None:
-    from pycoflow.experiments.precompile import rehearse, rehearse_method
+    from pycoflow.experiments.precompile import exercise_all, exercise_method
 
-    calls = _calls(rehearse if part == "all" else lambda: rehearse_method(part))
+    calls = _calls(exercise_all if part == "all" else lambda: exercise_method(part))
     first = [c for c in calls if part != "all" and c[0].function.__module__.startswith(_LATE_NEEDS)]
     for kernel, types in [*first, *reversed(calls)]:
         kernel.machine().compile(types)

@@ -12,7 +12,7 @@ from pycoflow.formats.folders import files_in, is_archive
 from pycoflow.formats.settings import FOR_TRAINING, Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.spark.logs import belongs_to_a_log, is_spark
-from pycoflow.formats.text import glimpse
+from pycoflow.formats.text import decode_head
 from pycoflow.formats.traces.coflowlib import is_coflowlib
 from pycoflow.formats.traces.shuffles import trace_format
 from pycoflow.formats.training.detection import is_chakra, is_kineto
@@ -93,7 +93,7 @@ def _detect(source: Source) -> Format:
         return _TABLE
     if not head and belongs_to_a_log(source):
         return FORMATS["spark"]
-    text = without_wrapping(glimpse(head).encode()).decode().lstrip()
+    text = without_wrapping(decode_head(head).encode()).decode().lstrip()
     if "\0" in text[:1000]:
         raise InputError(f"{source.name}: binary data, in no format that pycoflow reads.")
     if text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in '[{"]'):

@@ -14,7 +14,7 @@ import numpy as np
 
 from pycoflow.errors import InputError, printable, quote
 from pycoflow.formats.native import FORMAT
-from pycoflow.formats.safe_files import harmless, replacing
+from pycoflow.formats.safe_files import escape_formulas, replacing
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.arrays import Ints, group
 from pycoflow.model.instance import Instance, Marker
@@ -168,8 +168,8 @@ def _flow_table(instance: Instance, escape: bool) -> pl.DataFrame:
 
     coflows, ports = coflow_table(instance), pl.Series(instance.port_names, dtype=pl.String)
     if escape:
-        ports = harmless(ports)
-        coflows = coflows.with_columns(harmless(c) for c in coflows if c.dtype == pl.String)
+        ports = escape_formulas(ports)
+        coflows = coflows.with_columns(escape_formulas(c) for c in coflows if c.dtype == pl.String)
     elif padded := [t for t in (*coflows["coflow"], *ports, *instance.job_ids) if t != t.strip()]:
         raise _Unfit(f"a table cannot hold the name {quote(padded[0])} exactly")
     count, owner = instance.num_flows, instance.flow_coflow

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any, TypedDict
 
 from pycoflow.errors import InputError, quote, suggest
-from pycoflow.formats.read_in_subprocess import even_if_forked
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.source import Source
-from pycoflow.formats.text import decode, glimpse
+from pycoflow.formats.text import decode, decode_head
 from pycoflow.formats.traces.lines import lines_of
 from pycoflow.model.fabric import Fabric, Rate, identical_cores
 from pycoflow.model.units import port_rate
@@ -58,7 +58,7 @@ def files_of(options: FabricOptions) -> list[str]:
     return [os.path.abspath(hosts)] if isinstance(hosts, str | os.PathLike) else []  # noqa: PTH100
 
 
-@even_if_forked
+@fork_safe
 def read_hosts(given: Any) -> tuple[dict[str, Rate | None], dict[str, str]]:
     """Each host's rate, and its rack if the table has racks."""
     from pycoflow.formats.tables import cells, layout, workload
@@ -102,7 +102,7 @@ def read_hosts(given: Any) -> tuple[dict[str, Rate | None], dict[str, str]]:
 
 def _read_hadoop_topology(source: Source) -> dict[str, str]:
     """Hadoop's table has no header: each line is a host, and a path that names its rack."""
-    if not source.path.is_file() or not _HADOOP.match(glimpse(source.head(1 << 14))):
+    if not source.path.is_file() or not _HADOOP.match(decode_head(source.head(1 << 14))):
         return {}
     racks: dict[str, str] = {}
     for line in lines_of(decode(source.read(), source.name), source.name):

@@ -36,7 +36,7 @@ def python_module(module: str, *arguments: str) -> dict[str, Any]:
     return {"args": [sys.executable, "-P", "-m", module, *arguments], "env": os.environ | path}
 
 
-def even_if_forked(function: Callable[P, T]) -> Callable[P, T]:
+def fork_safe(function: Callable[P, T]) -> Callable[P, T]:
     """Where a reader of files finds that Polars would hang, call it again in a new process."""
 
     @functools.wraps(function)

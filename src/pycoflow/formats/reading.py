@@ -11,7 +11,7 @@ import numpy as np
 from pycoflow.errors import InputError, check_choice, warn
 from pycoflow.formats.catalogue import FORMATS, read_draft
 from pycoflow.formats.folders import matching
-from pycoflow.formats.read_in_subprocess import even_if_forked
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.draft import Draft
@@ -19,7 +19,7 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.units import warn_if_bare
 
 
-@even_if_forked
+@fork_safe
 def read(
     path: AnyPath | Sequence[AnyPath],
     *,
@@ -83,7 +83,7 @@ def finish(
 
         if isinstance(coflows, str | os.PathLike):
             draft.files.append(os.path.abspath(coflows))  # noqa: PTH100
-        workload.lay_over(workload.given_table(coflows, layout.COFLOWS, encoding), draft)
+        workload.apply_coflow_table(workload.given_table(coflows, layout.COFLOWS, encoding), draft)
     instance = draft.build(rate, zero_release)
     warn_if_bare(rate, instance.size_unit)
     given = np.isfinite(instance.deadline)

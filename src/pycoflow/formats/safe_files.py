@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and keeping users' text harmless in CSV."""
+"""Writing files whole or not at all, and keeping users' text escape_formulas in CSV."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def json_text(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
 
 
-def harmless(names: pl.Series) -> pl.Series:
+def escape_formulas(names: pl.Series) -> pl.Series:
     """Put an apostrophe before text that a spreadsheet would run. `unescape` undoes it."""
     return names.str.replace(_FORMULA, "'$1")
 
@@ -76,5 +76,5 @@ def unescape(cell: str) -> str:
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:
     frame.with_columns(
-        harmless(column) for column in frame if column.dtype.to_python() is str
+        escape_formulas(column) for column in frame if column.dtype.to_python() is str
     ).write_csv(path)

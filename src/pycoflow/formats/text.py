@@ -28,7 +28,7 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def glimpse(head: bytes) -> str:
+def decode_head(head: bytes) -> str:
     """The start of a file, decoded well enough to tell its format."""
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
     return unix_lines(text.encode()).decode()

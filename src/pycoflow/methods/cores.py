@@ -17,7 +17,7 @@ from pycoflow.model.problem import Problem
 def least_loaded(problem: Problem, demand: Demand, order: Ints) -> Ids:
     """The paper's core for each of `demand.flows`. Ties go to the lowest core."""
     chosen = np.zeros(len(demand.flows.duration if problem.splits else order), np.int32)
-    load = np.zeros((demand.ports, problem.cores))
+    load = np.zeros((demand.num_links, problem.cores))
     if problem.splits:
         # On equal cores the flow itself adds the same to each, and the paper leaves it out.
         _for_flows(demand, order, float(not demand.links.ideal), load, chosen)
@@ -83,7 +83,7 @@ def backwards(demand: Demand, due: Floats) -> Ids:
     imbalance to the short flows of earlier coflows, which can fill it.
     """
     chosen, order = np.zeros(len(demand.flows.duration), np.int32), np.argsort(due, kind="stable")
-    free_until = np.full((demand.ports, len(demand.links.speed)), np.inf)
+    free_until = np.full((demand.num_links, len(demand.links.speed)), np.inf)
     _backwards(demand, order[::-1].copy(), due, float(not demand.links.ideal), free_until, chosen)
     return chosen
 
@@ -117,7 +117,7 @@ def by_own_loads(demand: Demand) -> Ids:
     """Weaver's rule, which balances each coflow as if it were alone. Flows come longest first."""
     chosen, speed = np.zeros(len(demand.flows.duration), np.int32), demand.links.speed
     _by_own_loads(
-        demand, np.argsort(-speed, kind="stable"), np.zeros((len(speed), demand.ports)), chosen
+        demand, np.argsort(-speed, kind="stable"), np.zeros((len(speed), demand.num_links)), chosen
     )
     return chosen
 
@@ -126,7 +126,7 @@ def by_own_loads(demand: Demand) -> Ids:
 def _by_own_loads(demand: Demand, fastest_first: Ints, load: Floats, chosen: Ids) -> None:
     flows, links = demand.flows, demand.links
     path, fullest = flows.path, np.zeros(len(load))
-    for k in range(len(demand.own)):
+    for k in range(len(demand.min_duration)):
         for f in range(flows.start[k], flows.start[k + 1]):
             hops, critical = path_length(flows, f), False
             by_peak, by_links, least_peak, least_links = 0, 0, np.inf, np.inf

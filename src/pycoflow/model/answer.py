@@ -36,7 +36,7 @@ def dscp(level: Any, classes: int) -> Any:
     return (classes - 1 - level) * (8 if classes <= 8 else 1)
 
 
-class Workings:
+class ResultDetails:
     """What reports need besides an answer's public numbers. It is no part of the interface."""
 
     def __init__(
@@ -116,7 +116,7 @@ def baseline_of(other: Answer, ours: Answer) -> Baseline:
     return Baseline(
         other.method,
         other.value,
-        over(other.workings.net_value, ours.workings.net_value),
+        over(other.details.net_value, ours.details.net_value),
         over(other.mean_cct, ours.mean_cct),
         over(other.mean_job_time, ours.mean_job_time),
         other.job_duration,
@@ -159,7 +159,7 @@ class Answer:
     schedule: Schedule | None
     """None if the segments were too many to hold, or not asked for."""
     num_segments: int
-    workings: Workings
+    details: ResultDetails
     against: Baseline | None = None
     classes: int | None = None
     """How many priority classes enforce the order, if only they do."""
@@ -169,17 +169,17 @@ class Answer:
     @property
     def on_time(self) -> float | None:
         """The share of the weight with deadlines that meets them; None if there is none."""
-        problem = self.workings.problem
-        return problem.on_time(problem.late_weight(self.workings.done))
+        problem = self.details.problem
+        return problem.on_time(problem.late_weight(self.details.done))
 
     @property
     def late(self) -> Flags:
         """Whether each coflow completes after its deadline."""
-        return self.workings.done > self.workings.problem.due
+        return self.details.done > self.details.problem.due
 
     @property
     def fabric(self) -> Fabric:
-        return self.workings.problem.fabric
+        return self.details.problem.fabric
 
     @property
     def mean_cct(self) -> float:
@@ -194,7 +194,7 @@ class Answer:
     @property
     def job_duration(self) -> Floats:
         """From each job's start to its last completion, following `instance.job_ids`."""
-        return self.workings.job_duration(self.workings.done)
+        return self.details.job_duration(self.details.done)
 
     @property
     def mean_job_time(self) -> float:
@@ -203,18 +203,18 @@ class Answer:
     @property
     def network_share(self) -> float:
         """The part of the jobs' time that an infinitely fast network would save."""
-        instant = _mean(self.workings.job_duration(self.workings.instant))
+        instant = _mean(self.details.job_duration(self.details.instant))
         return max(1 - instant / self.mean_job_time, 0.0) if self.mean_job_time else 0.0
 
     def steps(self) -> list[dict[str, Any]]:
         """For each training job, the time of one step: alone, under the baseline, and here."""
-        workings, count, ours = self.workings, self.instance.steps, self.job_duration
+        details, count, ours = self.details, self.instance.steps, self.job_duration
         times = {
-            "alone": workings.job_alone,
+            "alone": details.job_alone,
             "baseline": None if self.against is None else self.against.job_duration,
             "scheduled": ours,
         }
-        compute = workings.job_duration(workings.instant)
+        compute = details.job_duration(details.instant)
         recording = self.instance.provenance.recording
         recorded = {} if recording is None else recording.job_time
         return [
@@ -244,7 +244,7 @@ class Answer:
             {"format": 1, **asked}
             | {key: info[key] for key in facts}
             | {key: getattr(self, key) for key in _REPORTED}
-            | {"fabric": self.workings.problem.describe()}
+            | {"fabric": self.details.problem.describe()}
             | {"against": None if self.against is None else self.against.to_dict()}
             | ({"steps": self.steps()} if self.instance.steps.any() else {})
             | {"segments": self.num_segments, "seconds": dict(self.seconds)}

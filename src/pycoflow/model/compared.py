@@ -21,7 +21,7 @@ class Failure(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Compared:
+class ComparisonData:
     instance: Instance
     mode: str
     objective: str

@@ -55,12 +55,12 @@ class Demand(NamedTuple):
     loads: Loads
     graph: Graph
     links: Links
-    ports: int
+    num_links: int
     """Inputs, outputs and uplinks together."""
     bottleneck: Floats
     longest: Floats
     """The least time of each coflow's slowest flow."""
-    own: Floats
+    min_duration: Floats
     """A time that each coflow needs at least, even on an idle fabric."""
     speed: float
     """Of all cores together."""
@@ -161,9 +161,11 @@ def _add_loads(
 
 @kernel
 def _raise_for_whole_flows(demand: Demand, top_speeds: Floats) -> None:
-    """Raise `demand.own` by how flows pack. `top_speeds[j]` is that of the j + 1 fastest cores."""
-    flows, loads, own, cores = demand.flows, demand.loads, demand.own, len(top_speeds)
-    cursor, path = np.zeros(demand.ports, np.int64), flows.path
+    """Raise `demand.min_duration` by how flows pack. `top_speeds[j]` is that of the j + 1 fastest
+    cores.
+    """
+    flows, loads, own, cores = demand.flows, demand.loads, demand.min_duration, len(top_speeds)
+    cursor, path = np.zeros(demand.num_links, np.int64), flows.path
     for k in range(len(own)):
         low, high = flows.start[k], flows.start[k + 1]
         if high - low < 2:

@@ -221,7 +221,7 @@ class Replay:
             Section("Coflows", "The longest first.", grid=Grid(self._coflows(_MOST_ROWS))),
         ]
         title = f"{wording.source_text(self.prediction.instance) or 'An instance'}: replayed"
-        with results_in(folder, REPLAYED, self.prediction.workings.inputs) as paths:
+        with results_in(folder, REPLAYED, self.prediction.details.inputs) as paths:
             paths["summary.json"].write_text(json_text(self.to_dict()), "utf-8")
             write_csv(self.frame(), paths["replay.csv"])
             paths["report.html"].write_text(

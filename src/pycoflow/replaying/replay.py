@@ -74,8 +74,8 @@ def replay(
     check_machine()
 
     predictions = [_predict(problem, options, progress) for options in runs]
-    predictions[0].workings.inputs += tuple(files_of(network))
-    scale = scale_of(problem, max(float(p.workings.done.max()) for p in predictions), seconds)
+    predictions[0].details.inputs += tuple(files_of(network))
+    scale = scale_of(problem, max(float(p.details.done.max()) for p in predictions), seconds)
     replays: list[Replay] = []
     for prediction in predictions:
         script = script_of(prediction, scale)

@@ -74,7 +74,7 @@ def scale_of(problem: Problem, makespan: float, seconds: float) -> Scale:
 
 def script_of(predicted: Answer, scale: Scale) -> Script:
     problem, instance, schedule = (
-        predicted.workings.problem,
+        predicted.details.problem,
         predicted.instance,
         kept_schedule(predicted),
     )
@@ -110,5 +110,5 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
         flows,
         [dscp(level, classes) for level in range(classes)],
         _PATIENCE,
-        _PATIENCE + _OVERRUN * scale.seconds * float(predicted.workings.done.max()),
+        _PATIENCE + _OVERRUN * scale.seconds * float(predicted.details.done.max()),
     )

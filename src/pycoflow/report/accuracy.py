@@ -36,19 +36,19 @@ class Agreement(NamedTuple):
 
 def agreement(result: Answer) -> Agreement | None:
     """None if the input records no times."""
-    instance, workings = result.instance, result.workings
+    instance, details = result.instance, result.details
     if (recording := instance.provenance.recording) is None:
         return None
     recorded = np.array([recording.job_time.get(job, 0.0) for job in instance.job_ids])
     if not (known := recorded > 0).any():
         return None
     modelled = result.job_duration if result.against is None else result.against.job_duration
-    if instance.steps.any() and workings.job_alone is not None:
-        modelled = workings.job_alone  # Each trace was recorded without the other jobs.
+    if instance.steps.any() and details.job_alone is not None:
+        modelled = details.job_alone  # Each trace was recorded without the other jobs.
     steps = np.maximum(instance.steps, 1)
     model, compute = (
         float((times / steps)[known].mean())
-        for times in (modelled, workings.job_duration(workings.instant))
+        for times in (modelled, details.job_duration(details.instant))
     )
     real = float(recorded[known].mean())
     share = 1 - compute / model if model else 0.0

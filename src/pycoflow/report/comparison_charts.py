@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoflow.errors import InputError
 from pycoflow.model.answer import Answer
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.comparison_text import by_fabric
@@ -24,7 +24,7 @@ def _line(methods: Sequence[str], method: str) -> Spec:
     return {"color": chart.COLOURS[turn % 6], "dash": dash, "width": 2}
 
 
-def on_cores(comparison: Compared, cores: int | None) -> list[Answer]:
+def on_cores(comparison: ComparisonData, cores: int | None) -> list[Answer]:
     """The results on the first fabric with so many cores."""
     for results in by_fabric(comparison).values():
         if cores in (None, results[0].cores):
@@ -61,13 +61,13 @@ def cct_distributions(results: Sequence[Answer]) -> Chart:
     )
 
 
-def _value_axis(comparison: Compared, **more: object) -> Spec:
+def _value_axis(comparison: ComparisonData, **more: object) -> Spec:
     title = comparison.goal.title + ", net of releases" * bool(comparison.base)
     timed = comparison.goal.is_time
     return chart.axis(chart.with_unit(title, comparison.instance) if timed else title, **more)
 
 
-def against_bound(comparison: Compared, given: Sequence[Answer]) -> Chart:
+def against_bound(comparison: ComparisonData, given: Sequence[Answer]) -> Chart:
     results = sorted(given, key=lambda result: result.value)
     if not results:
         return chart.nothing(_NOTHING)
@@ -99,7 +99,7 @@ def against_bound(comparison: Compared, given: Sequence[Answer]) -> Chart:
     return Chart(chart.figure([bars], x, y, 130 + 32 * len(labels), shapes=[mark], showlegend=True))
 
 
-def against_cores(comparison: Compared) -> Chart:
+def against_cores(comparison: ComparisonData) -> Chart:
     if not comparison.results:
         return chart.nothing(_NOTHING)
     values: dict[str, dict[int, float]] = {}
@@ -123,7 +123,7 @@ def against_cores(comparison: Compared) -> Chart:
     return Chart(chart.figure(traces, x, y, 480))
 
 
-def job_times(comparison: Compared) -> Chart:
+def job_times(comparison: ComparisonData) -> Chart:
     """Each method's mean job time on each fabric."""
     fabrics, methods = by_fabric(comparison), [result.method for result in comparison.results]
     if not fabrics:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.report import (
     comparison_charts,
     comparison_text,
@@ -12,7 +12,7 @@ from pycoflow.report import (
 from pycoflow.report.page import Grid, Section, render
 
 
-def comparison_page(comparison: Compared) -> str:
+def comparison_page(comparison: ComparisonData) -> str:
     fabrics, failures = (
         comparison_text.by_fabric(comparison),
         comparison_text.failure_lines(comparison),

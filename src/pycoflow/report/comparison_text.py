@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pycoflow.model.answer import Answer
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.model.units import TimeFormat, format_number
 from pycoflow.report import wording
 from pycoflow.report.accuracy import is_contradicted, record_sentences
@@ -11,25 +11,25 @@ from pycoflow.report.lateness import on_time_text
 from pycoflow.report.wording import SAME, change, fitted, has_jobs, paragraph
 
 
-def by_fabric(comparison: Compared) -> dict[str, list[Answer]]:
+def by_fabric(comparison: ComparisonData) -> dict[str, list[Answer]]:
     """The results under their fabrics' labels."""
-    problems = list(dict.fromkeys(result.workings.problem for result in comparison.results))
+    problems = list(dict.fromkeys(result.details.problem for result in comparison.results))
     return {
         wording.fabric_label(problem, problems): [
-            result for result in comparison.results if result.workings.problem is problem
+            result for result in comparison.results if result.details.problem is problem
         ]
         for problem in problems
     }
 
 
-def time_format(comparison: Compared) -> TimeFormat:
+def time_format(comparison: ComparisonData) -> TimeFormat:
     """The unit that suits the first result."""
     if not comparison.results:
         return TimeFormat(comparison.instance.time_unit)
     return wording.time_format(comparison.results[0])
 
 
-def summary(comparison: Compared) -> str:
+def summary(comparison: ComparisonData) -> str:
     planning, steps = planning_rows(comparison), step_rows(comparison)
     about = wording.instance_text(comparison.instance), setting_text(comparison)
     parts = [
@@ -45,7 +45,7 @@ def summary(comparison: Compared) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def lead(comparison: Compared) -> str:
+def lead(comparison: ComparisonData) -> str:
     sentences, fabrics = [], by_fabric(comparison)
     for label, results in list(fabrics.items())[:1]:
         best = min(results, key=lambda result: result.value)
@@ -90,7 +90,7 @@ def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
     return [f"Jobs gain more from {nearest} under fair than from {best.method} on {poorest}."]
 
 
-def setting_text(comparison: Compared) -> str:
+def setting_text(comparison: ComparisonData) -> str:
     name = comparison.goal.title + ", net of releases" * bool(comparison.base)
     if len(fabrics := by_fabric(comparison)) == 1:
         return f"{name}, on {wording.fabric_text(comparison.results[0])}"
@@ -101,7 +101,7 @@ def setting_text(comparison: Compared) -> str:
     return f"{name}, {comparison.mode}{ports}" if fabrics else name
 
 
-def main_rows(comparison: Compared) -> list[list[str]]:
+def main_rows(comparison: ComparisonData) -> list[list[str]]:
     time, rows = time_format(comparison), []
     baseline = next((r.against.method for r in comparison.results if r.against), None)
     for label, results in by_fabric(comparison).items():
@@ -109,8 +109,8 @@ def main_rows(comparison: Compared) -> list[list[str]]:
             row = {
                 "method": r.method,
                 "fabric": label,
-                "value": wording.value_format(r, time)(r.workings.net_value),
-                "lower bound": wording.value_format(r, time)(r.workings.net_bound),
+                "value": wording.value_format(r, time)(r.details.net_value),
+                "lower bound": wording.value_format(r, time)(r.details.net_bound),
                 "gap": wording.percent(r.gap),
             }
             if r.on_time is not None:
@@ -132,7 +132,7 @@ def main_rows(comparison: Compared) -> list[list[str]]:
     )
 
 
-def planning_rows(comparison: Compared) -> list[list[str]]:
+def planning_rows(comparison: ComparisonData) -> list[list[str]]:
     """Mean job time by fabric and method; or nothing, with only one fabric."""
     fabrics, time = by_fabric(comparison), time_format(comparison)
     methods = list(dict.fromkeys(result.method for result in comparison.results))
@@ -143,7 +143,7 @@ def planning_rows(comparison: Compared) -> list[list[str]]:
     return rows if len(fabrics) > 1 else []
 
 
-def step_rows(comparison: Compared) -> list[list[str]]:
+def step_rows(comparison: ComparisonData) -> list[list[str]]:
     """Each training job's step time alone and with each method; or nothing."""
     time, rows = time_format(comparison), []
     methods = list(dict.fromkeys(result.method for result in comparison.results))
@@ -160,14 +160,14 @@ def step_rows(comparison: Compared) -> list[list[str]]:
     return [["job", "fabric", "alone", *methods, "communication"], *rows] if rows else []
 
 
-def bins_text(comparison: Compared) -> str:
+def bins_text(comparison: ComparisonData) -> str:
     return (
         f"Short: longest flow under {comparison.short_mb:g} MB. "
         f"Narrow: at most {comparison.narrow} flows."
     )
 
 
-def bin_rows(comparison: Compared) -> list[list[str]]:
+def bin_rows(comparison: ComparisonData) -> list[list[str]]:
     bins, time = comparison.bins(), time_format(comparison)
     rows = [["method", "fabric", *(f"{name} ({inside.sum():,})" for name, inside in bins.items())]]
     for label, results in by_fabric(comparison).items():
@@ -177,7 +177,7 @@ def bin_rows(comparison: Compared) -> list[list[str]]:
     return rows
 
 
-def failure_lines(comparison: Compared) -> list[str]:
+def failure_lines(comparison: ComparisonData) -> list[str]:
     return [
         f"{f.method} on {wording.counted(f.cores, 'core')} failed: {f.error}"
         for f in comparison.failures

@@ -48,7 +48,7 @@ class Explanation:
 
 def explain(result: Answer, count: int) -> Explanation:
     count, instance = whole_number("count", count, 0), result.instance
-    busy, span = link_times(result.workings.problem), result.makespan - instance.origin
+    busy, span = link_times(result.details.problem), result.makespan - instance.origin
     ports = [
         (*port_name(result, p), busy[p], min(busy[p] / span, 1.0) if span else 1.0)
         for p in np.argsort(-busy, kind="stable")[:count]
@@ -69,7 +69,7 @@ def explain(result: Answer, count: int) -> Explanation:
 
 def port_name(result: Answer, port: int) -> tuple[str, str]:
     """The host or the rack of a link, and its direction."""
-    return result.workings.problem.topology.link_name(int(port))
+    return result.details.problem.topology.link_name(int(port))
 
 
 def unmarked(result: Answer, coflows: Ints) -> Ints:
@@ -82,11 +82,11 @@ def unmarked(result: Answer, coflows: Ints) -> Ints:
 
 
 def weighted_waits(result: Answer) -> Floats:
-    instance, wait = result.instance, result.cct - result.alone - result.workings.compute
-    wait[(wait <= _ROUNDING * result.workings.done) | (result.alone == 0)] = 0
-    if result.workings.objective.term is Term.JOB:
+    instance, wait = result.instance, result.cct - result.alone - result.details.compute
+    wait[(wait <= _ROUNDING * result.details.done) | (result.alone == 0)] = 0
+    if result.details.objective.term is Term.JOB:
         return instance.job_weight[instance.job] * wait
-    return instance.weight * wait if result.workings.objective.term is not Term.ALL else wait
+    return instance.weight * wait if result.details.objective.term is not Term.ALL else wait
 
 
 def critical_path(result: Answer, among: Ints) -> list[int]:
@@ -100,9 +100,9 @@ def critical_path(result: Answer, among: Ints) -> list[int]:
 
 def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
     instance, schedule = result.instance, result.schedule
-    before = float(result.ready[k] - instance.release[k] - result.workings.compute[k])
+    before = float(result.ready[k] - instance.release[k] - result.details.compute[k])
     network = float(result.completion[k] - result.ready[k] - result.alone[k])
-    rounding = _ROUNDING * result.workings.done[k] + 4 * np.spacing(result.completion[k])
+    rounding = _ROUNDING * result.details.done[k] + 4 * np.spacing(result.completion[k])
     before, network = (wait if wait > rounding else 0.0 for wait in (before, network))
     preds = instance.predecessors(k)
     predecessor = (
@@ -115,14 +115,14 @@ def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
 
     last = np.flatnonzero(own)[schedule.end[own].argmax()]
     ready, done = result.ready[k] - schedule.origin, schedule.end[last]
-    rival = (
+    competitor = (
         (schedule.core == schedule.core[last]) & (schedule.end > ready) & (schedule.start < done)
     )
-    rows = np.flatnonzero(rival & ~own)
+    rows = np.flatnonzero(competitor & ~own)
     flows, sent = schedule.flow[rows], []
-    links = result.workings.problem.links
+    links = result.details.problem.links
     paths = [
-        hop for hop in result.workings.problem.topology.paths().T if hop[schedule.flow[last]] >= 0
+        hop for hop in result.details.problem.topology.paths().T if hop[schedule.flow[last]] >= 0
     ]
     for hop in paths:
         link = hop[schedule.flow[last]]

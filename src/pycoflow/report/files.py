@@ -11,7 +11,7 @@ from pycoflow.formats.safe_files import json_text, write_csv
 from pycoflow.formats.source import AnyPath
 from pycoflow.formats.tables.segments import segment_frame
 from pycoflow.model.answer import Answer
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.report.comparison_page import comparison_page
 from pycoflow.report.explanation import explain
 from pycoflow.report.frames import class_frame, coflow_frame, comparison_frame, job_frame, stacked
@@ -28,7 +28,7 @@ def save_result(result: Answer, folder: AnyPath) -> None:
             segment_frame(result.instance, schedule, escape=True).write_csv(path)
 
     with (
-        results_in(folder, names, result.workings.inputs) as paths,
+        results_in(folder, names, result.details.inputs) as paths,
         ThreadPoolExecutor(1) as pool,
     ):
         pending = pool.submit(write_segments, paths.get("segments.csv", Path()))
@@ -48,9 +48,9 @@ def save_result(result: Answer, folder: AnyPath) -> None:
         )
 
 
-def save_comparison(comparison: Compared, folder: AnyPath) -> None:
+def save_comparison(comparison: ComparisonData, folder: AnyPath) -> None:
     inputs = [*comparison.instance.provenance.files]
-    inputs += [path for result in comparison.results[:1] for path in result.workings.inputs]
+    inputs += [path for result in comparison.results[:1] for path in result.details.inputs]
     with results_in(folder, COMPARED, inputs) as paths:
         paths["summary.json"].write_text(json_text(comparison.to_dicts()), "utf-8")
         write_csv(comparison_frame(comparison), paths["comparison.csv"])

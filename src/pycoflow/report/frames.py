@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from pycoflow.model.answer import Answer, dscp
-from pycoflow.model.compared import Compared
+from pycoflow.model.compared import ComparisonData
 from pycoflow.report.comparison_text import by_fabric
 
 _COLUMNS = (
@@ -51,7 +51,7 @@ def coflow_frame(result: Answer) -> pl.DataFrame:
 
 def job_frame(result: Answer) -> pl.DataFrame:
     instance, duration = result.instance, result.job_duration
-    release = result.workings.job_start(result.workings.done) + instance.origin
+    release = result.details.job_start(result.details.done) + instance.origin
     return pl.DataFrame(
         {
             "job": pl.Series(instance.job_ids, dtype=pl.String),
@@ -65,7 +65,7 @@ def job_frame(result: Answer) -> pl.DataFrame:
 
 def class_frame(result: Answer) -> pl.DataFrame:
     schema = {"time": pl.Float64, "coflow": pl.Int64, "class": pl.Int64}
-    changes = pl.DataFrame(result.workings.class_changes, schema, orient="row")
+    changes = pl.DataFrame(result.details.class_changes, schema, orient="row")
     return changes.with_columns(
         pl.col("time") + result.instance.origin,
         coflow=pl.Series(result.instance.coflow_ids, dtype=pl.String).gather(changes["coflow"]),
@@ -73,7 +73,7 @@ def class_frame(result: Answer) -> pl.DataFrame:
     )
 
 
-def stacked(comparison: Compared, frame: Callable[[Answer], pl.DataFrame]) -> pl.DataFrame:
+def stacked(comparison: ComparisonData, frame: Callable[[Answer], pl.DataFrame]) -> pl.DataFrame:
     """One such frame for all results."""
     parts = [
         frame(r).select(
@@ -88,7 +88,7 @@ def stacked(comparison: Compared, frame: Callable[[Answer], pl.DataFrame]) -> pl
     return pl.concat(parts) if parts else pl.DataFrame()
 
 
-def comparison_frame(comparison: Compared) -> pl.DataFrame:
+def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
     """A row for each method and number of cores, with the mean CCT of each bin."""
     labels = [label for label, results in by_fabric(comparison).items() for _ in results]
     rows = [

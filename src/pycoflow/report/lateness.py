@@ -46,15 +46,15 @@ def on_time_text(result: Answer) -> str:
 
 def why_late(result: Answer, most: int | None = None) -> list[Late]:
     """For the late coflows, heaviest first. Rivals are taken to send evenly while active."""
-    instance, problem, done = result.instance, result.workings.problem, result.workings.done
+    instance, problem, done = result.instance, result.details.problem, result.details.done
     late = np.flatnonzero(result.late)
     if not len(late := late[np.argsort(-instance.weight[late], kind="stable")][:most]):
         return []
     with sized(problem.size):
         demand = demand_of(problem)
-        soonest = heads(demand.graph, demand.own) + demand.own
+        soonest = heads(demand.graph, demand.min_duration) + demand.min_duration
     loads, show, found = demand.loads, time_format(result), []
-    (start, by_port), owner = group(loads.port, demand.ports), owners(loads.start)
+    (start, by_port), owner = group(loads.port, demand.num_links), owners(loads.start)
     ready, began = result.ready - instance.origin, result.start - instance.origin
     for k in late.tolist():
         due = instance.deadline[k] - instance.origin
@@ -64,19 +64,21 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
         elif soonest[k] > problem.due[k]:
             needs, has = (show(time - release) for time in (soonest[k], due))
             found.append(Late(name, over, f"even alone it needs {needs}, and it has {has}"))
-        elif ready[k] + demand.own[k] > problem.due[k] and len(preds := instance.predecessors(k)):
+        elif ready[k] + demand.min_duration[k] > problem.due[k] and len(
+            preds := instance.predecessors(k)
+        ):
             found.append(
                 Late(name, over, f"it waits for {instance.coflow_ids[preds[done[preds].argmax()]]}")
             )
         else:
             entries = by_port[spans(start, loads.port[loads.start[k] : loads.start[k + 1]])]
-            rival = owner[entries]
-            overlap = np.minimum(done[rival], due) - np.maximum(began[rival], ready[k])
-            part = np.clip(overlap / np.maximum(done[rival] - began[rival], 1e-100), 0, 1)
-            sent = loads.load[entries] * np.where(rival == k, 1, part)
+            competitor = owner[entries]
+            overlap = np.minimum(done[competitor], due) - np.maximum(began[competitor], ready[k])
+            part = np.clip(overlap / np.maximum(done[competitor] - began[competitor], 1e-100), 0, 1)
+            sent = loads.load[entries] * np.where(competitor == k, 1, part)
             port = int(np.bincount(loads.port[entries], sent).argmax())
-            others = np.flatnonzero((loads.port[entries] == port) & (rival != k) & (sent > 0))
-            names = _names(result, rival[others[np.argsort(-sent[others], kind="stable")]])
+            others = np.flatnonzero((loads.port[entries] == port) & (competitor != k) & (sent > 0))
+            names = _names(result, competitor[others[np.argsort(-sent[others], kind="stable")]])
             cause = "crowded out" if names else "its own flows are too slow"
             found.append(Late(name, over, cause, *problem.topology.link_name(port), names or None))
     return found

@@ -20,7 +20,7 @@ from pycoflow.report.wording import (
 
 def lead(result: Answer) -> str:
     deadlines = [f"{on_time_text(result)}."] if result.instance.has_deadlines else []
-    if not result.workings.objective.is_time and deadlines:
+    if not result.details.objective.is_time and deadlines:
         return " ".join([*deadlines, *_share_on_time(result)])
     if not result.alone.any():
         return "Nothing is sent, so the network costs nothing."
@@ -35,7 +35,7 @@ def lead(result: Answer) -> str:
 
 def _share_on_time(result: Answer) -> list[str]:
     other = result.against
-    if other is None or (theirs := result.workings.problem.on_time(other.value)) is None:
+    if other is None or (theirs := result.details.problem.on_time(other.value)) is None:
         return []
     name = METHOD_NAMES.get(other.method, other.method)
     return [f"The share on time is {result.on_time:.1%}, and {theirs:.1%} with {name}."]
@@ -64,10 +64,10 @@ def _main_figure(result: Answer) -> str:
 
 def unscheduled_network_share(result: Answer) -> float:
     """As `network_share`, but under fair sharing if that was run. Users start from there."""
-    other, workings = result.against, result.workings
+    other, details = result.against, result.details
     if other is None or other.method != "fair" or not other.job_duration.any():
         return result.network_share
-    compute = workings.job_duration(workings.instant).sum()
+    compute = details.job_duration(details.instant).sum()
     return max(float(1 - compute / other.job_duration.sum()), result.network_share)
 
 

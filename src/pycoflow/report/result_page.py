@@ -75,9 +75,9 @@ def _jobs(result: Answer) -> Section:
     instance, other, duration = result.instance, result.against, result.job_duration
     speedup, instant = (
         summary.job_speedups(result),
-        result.workings.job_duration(result.workings.instant),
+        result.details.job_duration(result.details.instant),
     )
-    times = {"start": result.workings.job_start(result.workings.done), "duration": duration}
+    times = {"start": result.details.job_start(result.details.done), "duration": duration}
     if instant.any() and not is_contradicted(result):
         times["on an infinitely fast network"] = instant
     if other is not None:

@@ -40,7 +40,7 @@ _MOST_JOBS = 40
 
 def main_facts(result: Answer) -> list[Fact]:
     """What a page leads with: the user's own figure, beside the baseline's and the recorded one."""
-    if not result.workings.objective.is_time and result.on_time is not None:
+    if not result.details.objective.is_time and result.on_time is not None:
         return [("On time", f"{result.on_time:.1%}", "of the weight that has deadlines")]
     (name, figure), time, other = main_time(result), time_format(result), result.against
     facts = [(name[0].upper() + name[1:], time(figure), f"mean, with {method_text(result)}")]
@@ -58,7 +58,7 @@ def gap_meaning(result: Answer) -> str:
     if result.gap is None:
         return (
             "the bound is zero"
-            if not result.workings.objective.is_time
+            if not result.details.objective.is_time
             else "the bound says no more than the releases do"
         )
     return "at most this far above the optimum" if result.gap else "this schedule is optimal"
@@ -66,11 +66,11 @@ def gap_meaning(result: Answer) -> str:
 
 def headline(result: Answer) -> list[Fact]:
     """The figures that the gap comes from, which are net of releases."""
-    workings, time = result.workings, value_format(result, time_format(result))
-    value, bound, name = time(workings.net_value), time(workings.net_bound), net_name(result)
-    terms = int(np.count_nonzero(workings.problem.group_weight))
-    if workings.objective.is_time and terms > 1:
-        name += f", a sum over {counted(terms, workings.objective.term.value)}"
+    details, time = result.details, value_format(result, time_format(result))
+    value, bound, name = time(details.net_value), time(details.net_bound), net_name(result)
+    terms = int(np.count_nonzero(details.problem.group_weight))
+    if details.objective.is_time and terms > 1:
+        name += f", a sum over {counted(terms, details.objective.term.value)}"
 
     def whole(figure: float, shown: str) -> str:
         return "" if time(figure) == shown else f"; {time(figure)} with releases"
@@ -168,7 +168,7 @@ def summary_text(result: Answer) -> str:
         ("Times", timing_text(result)),
         *(
             late_rows(result)
-            if not result.workings.objective.is_time
+            if not result.details.objective.is_time
             else winners_and_losers(result)
         ),
         *rows_of(papers_facts(result)),

@@ -113,8 +113,8 @@ def _label(result: Answer, k: int) -> str:
 
 def _totals(result: Answer, time: TimeFormat) -> str:
     """Of a step or a job, what is compute and what the network adds to it."""
-    workings, steps = result.workings, np.maximum(result.instance.steps, 1)
-    compute = float((workings.job_duration(workings.instant) / steps).mean())
+    details, steps = result.details, np.maximum(result.instance.steps, 1)
+    compute = float((details.job_duration(details.instant) / steps).mean())
     network = max(float((result.job_duration / steps).mean()) - compute, 0.0)
     unit = "step" if result.instance.steps.any() else "job"
     return f"The mean {unit} has {time(compute)} of compute and {time(network)} of sending."
@@ -196,7 +196,7 @@ def gantt(result: Answer) -> Chart | None:
 
     # Flows that share a lane are stacked, each as thick as its share.
     pieces: dict[int, list[tuple[str, float, float, int, float]]] = defaultdict(list)
-    links, share = result.workings.problem.links, {}
+    links, share = result.details.problem.links, {}
     for label, lane in zip(labels, sorted(lanes), strict=True):
         capacity = share[label] = links.speed[lane[0]] * links.capacity[lane[1]]
         rows = np.array(sorted(lanes[lane], key=lambda row: schedule.flow[row]))

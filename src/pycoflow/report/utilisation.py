@@ -16,7 +16,7 @@ _MOST_CORES = 64
 
 
 def core_utilisation(result: Answer) -> Chart:
-    edges, cores, _ = result.workings.usage(result.schedule).series()
+    edges, cores, _ = result.details.usage(result.schedule).series()
     if len(edges) < 2:
         return chart.nothing("Nothing is sent.")
     names, note = [f"core {core}" for core in range(result.cores)], _averaged(result)
@@ -44,17 +44,17 @@ def core_utilisation(result: Answer) -> Chart:
 
 
 def port_utilisation(result: Answer) -> Chart:
-    edges, _, ports = result.workings.usage(result.schedule).series()
+    edges, _, ports = result.details.usage(result.schedule).series()
     if len(edges) < 2:
         return chart.nothing("Nothing is sent.")
-    named = (port_name(result, port) for port in result.workings.usage(result.schedule).ports)
+    named = (port_name(result, port) for port in result.details.usage(result.schedule).ports)
     labels = chart.distinct(chart.text(link_text(port, way), 40) for port, way in named)
     note = _averaged(result) + " A port's cores are taken together." * (result.cores > 1)
     return Chart(_heatmap(result, edges, ports, labels, "port"), note)
 
 
 def _averaged(result: Answer) -> str:
-    width = result.workings.usage(result.schedule).width
+    width = result.details.usage(result.schedule).width
     return f"Averaged over bins of {time_format(result)(width)}."
 
 

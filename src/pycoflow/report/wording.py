@@ -26,7 +26,7 @@ def main_time(result: Answer) -> tuple[str, float]:
     """The figure that the user came for, with its name: a step's time, a job's or a coflow's."""
     if steps := [job["scheduled"] for job in result.steps()]:
         return "step time", float(np.mean(steps))
-    if result.instance.markers.any() or result.workings.objective.term is Term.JOB:
+    if result.instance.markers.any() or result.details.objective.term is Term.JOB:
         return "job time", result.mean_job_time
     return "CCT", result.mean_cct
 
@@ -37,7 +37,7 @@ def time_format(result: Answer) -> TimeFormat:
 
 
 def value_format(result: Answer, time: TimeFormat) -> TimeFormat:
-    return TimeFormat() if not result.workings.objective.is_time else time
+    return TimeFormat() if not result.details.objective.is_time else time
 
 
 def counted(count: int, noun: str) -> str:
@@ -70,7 +70,7 @@ def method_text(result: Answer) -> str:
 
 def net_name(result: Answer) -> str:
     """The objective's name. Net of releases, completion times become durations."""
-    objective = result.workings.objective
+    objective = result.details.objective
     return objective.net_title if result.base else objective.title
 
 
@@ -128,7 +128,7 @@ def _fabric_parts(problem: Problem) -> tuple[str, str, str]:
 
 
 def fabric_text(result: Answer) -> str:
-    cores, ports, racks = _fabric_parts(result.workings.problem)
+    cores, ports, racks = _fabric_parts(result.details.problem)
     mode = result.mode if result.cores > 1 else ""
     return ", ".join(filter(None, (cores, mode, f"each port {ports}", racks)))
 

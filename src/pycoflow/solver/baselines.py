@@ -73,7 +73,8 @@ def baseline_run(
     """
     optional = baseline is not None and baseline.most_segments is not None
     large = (
-        _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS and len(demand.own) <= _MOST_COFLOWS
+        _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS
+        and len(demand.min_duration) <= _MOST_COFLOWS
     )
     beside_search = baseline is not None and large and main.kind is Kind.SEARCH
     limit = None

@@ -60,16 +60,16 @@ def bound_fields(problem: Problem, done: Floats, proof: Proof) -> dict[str, Any]
 
 def with_bound(result: Result, bound: float, by: str) -> Result:
     """The result with this bound, from the instance's origin, if that is better than its own."""
-    workings = result.workings
-    if bound <= workings.bound:
+    details = result.details
+    if bound <= details.bound:
         return result
-    fields = bound_fields(workings.problem, workings.done, Proof(bound, by))
-    workings = copy.copy(workings)
-    workings.bound = bound
+    fields = bound_fields(details.problem, details.done, Proof(bound, by))
+    details = copy.copy(details)
+    details.bound = bound
     del fields["lp_bound"]
-    if not workings.problem.objective.is_time:
-        fields["on_time_bound"] = workings.problem.on_time(fields["lower_bound"])
-    return replace(result, **fields, workings=workings)
+    if not details.problem.objective.is_time:
+        fields["on_time_bound"] = details.problem.on_time(fields["lower_bound"])
+    return replace(result, **fields, details=details)
 
 
 def proven_further(result: Result, demand: Demand, options: Options, clock: Clock) -> Result:
@@ -79,8 +79,8 @@ def proven_further(result: Result, demand: Demand, options: Options, clock: Cloc
     from pycoflow.bounds.strengthening import Strengthening
     from pycoflow.methods.search.budget import in_rounds
 
-    problem, done, aim = result.workings.problem, result.workings.done, options.gap or 0
-    known, clock.reserved = Proof(result.workings.bound, result.bound_by), 0.0
+    problem, done, aim = result.details.problem, result.details.done, options.gap or 0
+    known, clock.reserved = Proof(result.details.bound, result.bound_by), 0.0
     with clock.phase("prove"), clock.catching_interrupt(), sized(problem.size):
         bounds = Strengthening(problem, demand, known, options.thread_count())
         bounds.by_default(done, clock, aim)

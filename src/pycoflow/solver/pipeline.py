@@ -66,7 +66,7 @@ def answers(
             with clock.phase("alone"):
                 alone = times_alone(min(results, key=lambda result: result.mean_job_time), clock)
             for result in results:
-                result.workings.job_alone = np.minimum(result.job_duration, alone)
+                result.details.job_alone = np.minimum(result.job_duration, alone)
         results = _share_best_bound(results, demand, runs, clock if single else clock.separate())
     if not single:
         return results
@@ -108,8 +108,8 @@ def _share_best_bound(
     results: list[Result], demand: Demand, runs: Sequence[Options], clock: Clock
 ) -> list[Result]:
     """The search improves its own bound. For other methods that is done here, once."""
-    lower, by = max((result.workings.bound, result.bound_by) for result in results)
+    lower, by = max((result.details.bound, result.bound_by) for result in results)
     if not clock.interrupted and all(options.kind is not Kind.SEARCH for options in runs):
         best = proven_further(min(results, key=lambda result: result.value), demand, runs[0], clock)
-        lower, by = best.workings.bound, best.bound_by
+        lower, by = best.details.bound, best.bound_by
     return [with_bound(result, lower, by) for result in results]

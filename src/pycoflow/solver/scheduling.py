@@ -20,7 +20,7 @@ from pycoflow.methods.orders.given import user_cores
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.paper import paper_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.simulate import Keeper, run_in_classes, run_policy
+from pycoflow.methods.policies.simulate import SegmentStore, run_in_classes, run_policy
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange
 from pycoflow.model.arrays import Ints
@@ -30,7 +30,7 @@ from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
 from pycoflow.progress import Clock, OutOfTime
 from pycoflow.solver.bounding import bound
-from pycoflow.threads import one_behind, side_by_side
+from pycoflow.threads import in_parallel, pipelined
 
 
 class Outcome(NamedTuple):
@@ -101,7 +101,7 @@ def simulate_and_bound(
             aside.interrupt()  # Nobody should wait for a bound on no schedule.
             raise
 
-    both = side_by_side(simulate, lambda: bound(problem, demand, options, aside), threaded=True)
+    both = in_parallel(simulate, lambda: bound(problem, demand, options, aside), threaded=True)
     clock.seconds = clock.seconds | aside.seconds
     return both
 
@@ -111,16 +111,16 @@ def _simulated(
 ) -> Outcome:
     """A policy, or an order in classes. Its many segments are checked as they stream."""
     checker, usage = Checker(problem), Usage(problem) if options.keep_segments else None
-    keeper = Keeper(usage.add if usage else None, options.keep_segments)
+    store = SegmentStore(usage.add if usage else None, options.keep_segments)
 
     def sink(part: Schedule) -> None:
         checker.feed(part)
-        keeper(part)
-        if keeper.segments > (options.most_segments or np.inf):
+        store(part)
+        if store.segments > (options.most_segments or np.inf):
             raise OutOfTime
 
     threaded = options.thread_count() > 1 and problem.size > SMALL
-    with clock.phase("simulate"), one_behind(sink, threaded) as handed:
+    with clock.phase("simulate"), pipelined(sink, threaded) as handed:
         setup = Setup(problem, demand, handed, options.interval)
         changes: Sequence[ClassChange] = ()
         if options.classes is None:
@@ -129,9 +129,9 @@ def _simulated(
             changes = run_in_classes(
                 options.name if order is None else order, options.classes, setup, clock
             )
-    schedule = keeper.schedule(problem.instance.origin)
+    schedule = store.schedule(problem.instance.origin)
     usage = usage if schedule is None else None
-    return Outcome(checker.verdict(), schedule, keeper.segments, usage, order, changes)
+    return Outcome(checker.verdict(), schedule, store.segments, usage, order, changes)
 
 
 def _checked(problem: Problem, schedule: Schedule, order: Ints | None, clock: Clock) -> Outcome:

@@ -10,7 +10,7 @@ from pycoflow.jit import sized
 from pycoflow.methods.options import Options
 from pycoflow.methods.orders.paper import guarantee
 from pycoflow.methods.table import Kind
-from pycoflow.model.answer import Workings
+from pycoflow.model.answer import ResultDetails
 from pycoflow.model.arrays import Floats, min_by, ranks
 from pycoflow.model.demand import Demand, demand_of, heads
 from pycoflow.model.instance import Instance, Marker
@@ -55,7 +55,7 @@ def run(
     check_applies(problem, options)
     with clock.catching_interrupt(), sized(problem.size):
         clock.reserved = _CHECK_A_FLOW * len(demand.flows.duration) + _CHECK_A_COFLOW * len(
-            demand.own
+            demand.min_duration
         )
         if proof is None and can_bound_meanwhile(problem, options):
             outcome, proof = simulate_and_bound(problem, demand, options, clock)
@@ -65,7 +65,7 @@ def run(
         for_deadlines = proof
         if problem.instance.has_deadlines and problem.objective.is_time:
             for_deadlines = bound(problem, demand, options, clock, LATE)
-        zero = np.zeros_like(demand.own)
+        zero = np.zeros_like(demand.min_duration)
         instant, compute = (
             heads(demand.graph._replace(release=r), zero) for r in (demand.graph.release, zero)
         )
@@ -94,16 +94,16 @@ def run(
         start=verdict.start + origin,
         completion=verdict.completion + origin,
         cct=verdict.completion - _counted_from(problem.instance, verdict.completion),
-        alone=demand.own,
+        alone=demand.min_duration,
         priority=None if outcome.order is None else ranks(outcome.order),
         schedule=outcome.schedule if options.keep_segments else None,
         classes=options.classes,
         num_segments=outcome.segments,
-        workings=Workings(
+        details=ResultDetails(
             problem, outcome.usage, verdict.completion, proof.bound, instant, compute
         ),
     )
-    result.workings.class_changes = list(outcome.changes)
+    result.details.class_changes = list(outcome.changes)
     return result
 
 

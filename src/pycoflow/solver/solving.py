@@ -96,7 +96,7 @@ def solve(
         check_applies(problem, run_options)
     (result,) = answers(problem, [options], baseline, Clock(options.time_limit, progress))
     warn_if_contradicted([result])
-    result.workings.inputs += tuple(files_of(network))
+    result.details.inputs += tuple(files_of(network))
     if isinstance(order, str | os.PathLike):
-        result.workings.inputs += (os.path.abspath(order),)  # noqa: PTH100
+        result.details.inputs += (os.path.abspath(order),)  # noqa: PTH100
     return result

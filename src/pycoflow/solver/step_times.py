@@ -18,7 +18,7 @@ _ORDERS = ("critical-path", "fifo")
 
 def times_alone(result: Result, clock: Clock) -> Floats:
     """Each is the best checked schedule known for the job. The result's own is one of them."""
-    problem, alone = result.workings.problem, result.job_duration
+    problem, alone = result.details.problem, result.job_duration
     if result.against is not None:
         alone = np.minimum(alone, result.against.job_duration)
     for job in np.flatnonzero(problem.instance.steps).tolist() if len(alone) > 1 else ():

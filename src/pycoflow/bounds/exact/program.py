@@ -56,7 +56,7 @@ class Programs:
         slowest = float((flows.duration / self._tightest).sum() / links.speed.min())
         # Some optimal schedule ends by then: a link is full whenever a flow is ready.
         self.horizon = graph.release.max() + graph.delay.sum() + slowest
-        self._releases, self._count = releases / self.horizon, len(demand.own)
+        self._releases, self._count = releases / self.horizon, len(demand.min_duration)
         self._solver = Solver(
             presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
         )
@@ -69,7 +69,7 @@ class Programs:
         graph, scale = demand.graph, 1 / self.horizon
         for k in range(count):
             rows.add({count + k: 1}, graph.release[k] * scale)
-            rows.add({k: 1, count + k: -1}, demand.own[k] * scale)
+            rows.add({k: 1, count + k: -1}, demand.min_duration[k] * scale)
             rows.add({2 * count + problem.group[k]: 1, k: -1}, 0)
             for j in graph.pred[graph.start[k] : graph.start[k + 1]]:
                 rows.add({count + k: 1, j: -1}, graph.delay[k] * scale)

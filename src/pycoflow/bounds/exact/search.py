@@ -54,16 +54,19 @@ class Exact(Prover):
 
     def least_effort(self) -> float:
         flows, problem = len(self.demand.flows.duration), self.problem
-        small = len(self.demand.own) <= _MOST_COFLOWS and 0 < flows * problem.cores <= _MOST_CHOICES
+        small = (
+            len(self.demand.min_duration) <= _MOST_COFLOWS
+            and 0 < flows * problem.cores <= _MOST_CHOICES
+        )
         return (
-            _PER_PROGRAM * len(self.demand.own) ** 2
+            _PER_PROGRAM * len(self.demand.min_duration) ** 2
             if small and problem.group_weight.any()
             else math.inf
         )
 
     @cached_property
     def _head(self) -> Floats:
-        return heads(self.demand.graph, self.demand.own)
+        return heads(self.demand.graph, self.demand.min_duration)
 
     @cached_property
     def _sends(self) -> Flags:
@@ -81,7 +84,7 @@ class Exact(Prover):
             for j in preds.tolist():
                 needs[k] |= {Event(COMPLETE, j)} if sends[j] else needs[j]
             delayed[k] = len(preds) and (graph.delay[k] > 0 or not sends[preds].all())
-            late[k] = graph.release[k] > (head + self.demand.own)[preds].max(initial=0)
+            late[k] = graph.release[k] > (head + self.demand.min_duration)[preds].max(initial=0)
         late &= sends & ~delayed
         releases = np.unique(graph.release[late])
         for k in np.flatnonzero(late):
@@ -145,7 +148,7 @@ class Exact(Prover):
             events = [
                 e
                 for e in events
-                if head[e.which] + self.demand.own[e.which] * (e.kind == COMPLETE)
+                if head[e.which] + self.demand.min_duration[e.which] * (e.kind == COMPLETE)
                 < releases[passed]
             ]
             events.append(Event(RELEASE, passed))
@@ -187,7 +190,7 @@ class Exact(Prover):
         turn, flow = np.nonzero(sent)
         start, end = edges[turn], edges[turn + 1]
         share = (sent / sent.sum(axis=0) * demand.flows.duration)[turn, flow] / (end - start)
-        done, graph = max_by(owner[flow], end, len(demand.own)), demand.graph
+        done, graph = max_by(owner[flow], end, len(demand.min_duration)), demand.graph
         first = min_by(owner[flow], start, len(done))
         for k in graph.order:
             preds = graph.pred[graph.start[k] : graph.start[k + 1]]

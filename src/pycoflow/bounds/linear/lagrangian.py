@@ -123,11 +123,11 @@ def reweigh(
         for arc in range(nodes.start[k], nodes.start[k + 1]):
             expected[k] += split.arc[arc] * (expected[nodes.pred[arc]] + nodes.length[arc])
         spread[k] += 0.1 * (max(expected[k] - nodes.floor[k], 0.0) + nodes.scale[k] - spread[k])
-        pace = rate / spread[k]
-        split.floor[k] = _moved(split.floor[k], pace * (nodes.floor[k] - expected[k]))
+        step_size = rate / spread[k]
+        split.floor[k] = _moved(split.floor[k], step_size * (nodes.floor[k] - expected[k]))
         for arc in range(nodes.start[k], nodes.start[k + 1]):
             promise = expected[nodes.pred[arc]] + nodes.length[arc]
-            split.arc[arc] = _moved(split.arc[arc], pace * (promise - expected[k]))
+            split.arc[arc] = _moved(split.arc[arc], step_size * (promise - expected[k]))
     for e in range(len(times)):
         k = entries.node[e]
         split.entry[e] = _moved(split.entry[e], rate / spread[k] * (times[e] - expected[k]))

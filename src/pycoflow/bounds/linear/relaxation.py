@@ -68,7 +68,7 @@ def paper_relaxation(problem: Problem, demand: Demand) -> Relaxation:
     # The paper counts each port's work from the input's time zero.
     head = np.full(len(node), -problem.instance.origin)
     # No violated set gains by an entry that cannot be busy before the whole port has drained.
-    drained = head + sum_by(loads.port, time, demand.ports)[loads.port]
+    drained = head + sum_by(loads.port, time, demand.num_links)[loads.port]
     keep = nodes.floor[node] - offset < drained
     columns = (column[keep] for column in (loads.port, node, time, offset, head))
     return Relaxation(nodes, by_port(*columns))
@@ -76,17 +76,17 @@ def paper_relaxation(problem: Problem, demand: Demand) -> Relaxation:
 
 def strong_relaxation(problem: Problem, demand: Demand) -> Relaxation:
     """Tighter coefficients, sets that know their earliest start, and groups as whole coflows."""
-    own = demand.own
+    own = demand.min_duration
     head = heads(demand.graph, own)
     nodes = _nodes(problem, demand, own, head)
     alone = demand.speed if problem.splits else float(demand.links.speed.max())
     columns = _strong_entries(demand.loads, head, demand.speed, alone)
     count, groups = len(own), len(problem.group_weight)
     if problem.objective.term is not Term.COFLOW and groups < count:
-        merged = merge_loads(demand.loads, problem.group, groups, demand.ports)
+        merged = merge_loads(demand.loads, problem.group, groups, demand.num_links)
         first = min_by(problem.group, head, groups)
         port, node, *rest = _strong_entries(merged, first, demand.speed, demand.speed)
-        extra = (port + demand.ports, node + count, *rest)
+        extra = (port + demand.num_links, node + count, *rest)
         columns = tuple(np.concatenate(pair) for pair in zip(columns, extra, strict=True))
     return Relaxation(nodes, by_port(*columns))
 

@@ -48,7 +48,11 @@ class Cover(NamedTuple):
 
 def groups_of(problem: Problem, demand: Demand) -> Groups:
     graph, loads, group = demand.graph, demand.loads, problem.group
-    head, node, time = heads(graph, demand.own), owners(loads.start), loads.load / demand.speed
+    head, node, time = (
+        heads(graph, demand.min_duration),
+        owners(loads.start),
+        loads.load / demand.speed,
+    )
     entries = by_port(loads.port, group[node], time, time, head[node])
     first = entries.start[:-1]
     drained = entries.head[first] + (np.add.reduceat(entries.time, first) if len(first) else 0)
@@ -56,7 +60,7 @@ def groups_of(problem: Problem, demand: Demand) -> Groups:
     arcs = np.argsort(problem.instance.depth[later], kind="stable")
     # A job may be unfinished though the member that another job waits for is not.
     arcs = arcs[np.bincount(group)[group[graph.pred[arcs]]] == 1]
-    release, floor = map(problem.group_times, (graph.release, head + demand.own))
+    release, floor = map(problem.group_times, (graph.release, head + demand.min_duration))
     earlier, later = group[graph.pred[arcs]], group[later[arcs]]
     return Groups(problem.group_weight, release, floor, earlier, later, entries, drained)
 

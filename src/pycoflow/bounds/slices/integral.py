@@ -18,12 +18,13 @@ from pycoflow.model.arrays import Floats
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.threads import side_by_side
+from pycoflow.threads import in_parallel
 
 _TICKS = 16
-"""A stretch of time keeps so many bounds, one for each equal part."""
+"""An interval of time keeps so many bounds, one for each equal part."""
 _SHORT = 2e-5
-"""A stretch is solved this fraction of its length before its end, where a schedule's event lies."""
+"""An interval is solved this fraction of its length before its end, where a schedule's event lies.
+"""
 _FIRST_WORK, _MORE_WORK = 3e5, 4
 """What one slice may cost at first, and how many times as much whenever it is tried again."""
 _MOST_WORK = 2e9
@@ -33,14 +34,14 @@ _PER_SECOND = 5e9
 _OVERHEAD, _PER_CELL = 1e6, 15
 """The work of setting a slice up, and of each of its coefficients."""
 _BATCH = 8
-"""Stretches that are refined together, half on each thread."""
+"""Intervals that are refined together, half on each thread."""
 _MOST_GROUPS = 50_000
 _NEGLIGIBLE = 2e-3
 """A bound this near to a weight that is attained, relatively, is not worth raising."""
 
 
 @dataclass
-class _Stretch:
+class _Interval:
     """A time with no release inside, over which the least unfinished weight cannot rise."""
 
     start: float
@@ -60,7 +61,7 @@ class _Stretch:
     def area(self) -> float:
         return float(self.low.sum()) * (self.end - self.start) / _TICKS
 
-    def promise(self) -> float:
+    def priority(self) -> float:
         short = self.high - self.low
         area = float(short[short > _NEGLIGIBLE * self.high].sum()) * (self.end - self.start)
         return area / (self.work + _OVERHEAD)
@@ -69,8 +70,8 @@ class _Stretch:
 class Slices(Prover):
     def __init__(self, problem: Problem, demand: Demand) -> None:
         super().__init__(problem, demand)
-        self._queue: list[tuple[float, int, _Stretch]] = []
-        self._settled: list[_Stretch] = []
+        self._queue: list[tuple[float, int, _Interval]] = []
+        self._settled: list[_Interval] = []
         self._guessing = True
         self._numbers, self._area, self._begun = itertools.count(), 0.0, False
         self._step = common_divisor(problem.group_weight)
@@ -107,24 +108,26 @@ class Slices(Prover):
         for start, end, least, most in zip(
             edges.tolist(), edges[1:].tolist(), low, high, strict=False
         ):
-            self._put(_Stretch(start, end, least, np.maximum(least, most), most))
+            self._put(_Interval(start, end, least, np.maximum(least, most), most))
         self._begun = True
 
-    def _put(self, stretch: _Stretch) -> None:
-        self._area += stretch.area()
-        if (promise := stretch.promise()) > 0 and stretch.end - stretch.start > 1e-7 * stretch.end:
-            heapq.heappush(self._queue, (-promise, next(self._numbers), stretch))
+    def _put(self, interval: _Interval) -> None:
+        self._area += interval.area()
+        if (
+            priority := interval.priority()
+        ) > 0 and interval.end - interval.start > 1e-7 * interval.end:
+            heapq.heappush(self._queue, (-priority, next(self._numbers), interval))
         elif self._guessing:
-            self._settled.append(stretch)
+            self._settled.append(interval)
 
     def _stop_guessing(self) -> None:
         """Take up again what looked settled, to find where inside it the weight really falls."""
         self._guessing = False
         while self._settled:
-            stretch = self._settled.pop()
-            self._area -= stretch.area()
-            stretch.high = np.maximum(stretch.low, stretch.most)
-            self._put(stretch)
+            interval = self._settled.pop()
+            self._area -= interval.area()
+            interval.high = np.maximum(interval.low, interval.most)
+            self._put(interval)
 
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
         if not self._begun:
@@ -132,10 +135,10 @@ class Slices(Prover):
         work = seconds * _PER_SECOND
         while self._queue and work > 0 and not clock.expired():
             taken = [heapq.heappop(self._queue)[2] for _ in range(min(_BATCH, len(self._queue)))]
-            self._area -= sum(stretch.area() for stretch in taken)
+            self._area -= sum(interval.area() for interval in taken)
             # Each half learns on its own, so that the result does not depend on threads.
             first, second = self._history, self._history.copy()
-            halves = side_by_side(
+            halves = in_parallel(
                 partial(self._refine_all, taken[::2], first, clock),
                 partial(self._refine_all, taken[1::2], second, clock),
                 threads > 1,
@@ -152,12 +155,12 @@ class Slices(Prover):
         self.exhausted = not self._queue
 
     def _refine_all(
-        self, taken: list[_Stretch], history: Floats, clock: Clock
-    ) -> list[tuple[list[_Stretch], float]]:
+        self, taken: list[_Interval], history: Floats, clock: Clock
+    ) -> list[tuple[list[_Interval], float]]:
         return [([s], 0.0) if clock.expired() else self._refine(s, history) for s in taken]
 
-    def _refine(self, s: _Stretch, history: Floats) -> tuple[list[_Stretch], float]:
-        """Solve a stretch's end, or work harder at it, or halve it: whichever has most to gain."""
+    def _refine(self, s: _Interval, history: Floats) -> tuple[list[_Interval], float]:
+        """Solve an interval's end, or work harder at it, or halve it: whichever has most to gain."""
         if not s.tried:
             return [s], self._solve(s, history)
         if not s.solved and s.work < _MOST_WORK and s.high[-2] - s.low[-2] > s.low[0] - s.low[-2]:
@@ -165,16 +168,16 @@ class Slices(Prover):
             return [s], self._solve(s, history)
         middle, half = (s.start + s.end) / 2, _TICKS // 2
         low, high = s.low[:half].repeat(2), s.high[:half].repeat(2)
-        left = _Stretch(s.start, middle, low, high, s.most, s.work)
+        left = _Interval(s.start, middle, low, high, s.most, s.work)
         right = replace(s, start=middle, low=s.low[half:].repeat(2), high=s.high[half:].repeat(2))
-        spent = self._solve(left, history) if left.promise() > 0 else 0.0
+        spent = self._solve(left, history) if left.priority() > 0 else 0.0
         right.most = min(right.most, left.attained)
         ceiling = min(right.most, left.high[-1])
         right.high = np.clip(right.high, right.low, np.maximum(right.low, ceiling))
         return [left, right], spent
 
-    def _solve(self, s: _Stretch, history: Floats) -> float:
-        """Raise a stretch's bounds by the slice at its end. Returns the work done."""
+    def _solve(self, s: _Interval, history: Floats) -> float:
+        """Raise an interval's bounds by the slice at its end. Returns the work done."""
         length = s.end - s.start
         cover = cover_at(self._groups, now := s.end - _SHORT * length)
         back = np.maximum(length * (np.arange(_TICKS - 1, -1, -1) / _TICKS - _SHORT), 0)

@@ -39,7 +39,7 @@ class Basis(NamedTuple):
     value: Floats
     """Of each column. One that is not basic is at an end of its box."""
     reduced: Floats
-    seat: Ints
+    position: Ints
     """Each column's place in `basic`, or -1."""
     covered: Floats
     """What the columns that are not basic give each row."""
@@ -62,9 +62,9 @@ def slack_basis(program: Program) -> Basis:
     most = min(rows, columns, _MOST_TIGHT) + 1
     low, value, effect, ratio = np.zeros((4, columns))
     (covered, slack), (price, by_row, by_column) = np.zeros((2, rows)), np.zeros((3, most))
-    (tight, basic), (seat, heap) = np.zeros((2, most), np.int64), np.full((2, columns), -1)
+    (tight, basic), (position, heap) = np.zeros((2, most), np.int64), np.full((2, columns), -1)
     return Basis(
-        low, np.ones(columns), value, program.cost.copy(), seat, covered, tight, basic, price,
+        low, np.ones(columns), value, program.cost.copy(), position, covered, tight, basic, price,
         np.empty((most, most)), np.zeros(2, np.int64), effect, ratio, heap, slack, by_row,
         by_column,
     )  # fmt: skip
@@ -89,7 +89,7 @@ def _shift(program: Program, basis: Basis, column: int, value: float) -> None:
 @hot
 def confine(program: Program, basis: Basis, column: int, low: float, high: float) -> None:
     basis.low[column], basis.high[column] = low, high
-    if basis.seat[column] < 0:
+    if basis.position[column] < 0:
         _shift(program, basis, column, high if basis.reduced[column] < 0 else low)
 
 
@@ -113,12 +113,12 @@ def certified(program: Program, basis: Basis) -> float:
 def optimise(program: Program, basis: Basis) -> bool:
     """Pivot until the basis is feasible, and say whether it is."""
     for _ in range(_PIVOTS):
-        seat, row, shortfall = _most_violated(program, basis)
+        position, row, shortfall = _most_violated(program, basis)
         if shortfall == 0:
             return True
         if row >= 0 and basis.counts[TIGHT] + 1 == len(basis.tight):
             return False
-        if not _pivot(program, basis, seat, row, shortfall):
+        if not _pivot(program, basis, position, row, shortfall):
             return False
     return False
 
@@ -126,7 +126,7 @@ def optimise(program: Program, basis: Basis) -> bool:
 @hot
 def _most_violated(program: Program, basis: Basis) -> tuple[int, int, float]:
     """A basic column outside its box, or else a row, with how far it must rise or fall."""
-    size, seat, row, shortfall, steepest = basis.counts[TIGHT], -1, -1, 0.0, 0.0
+    size, position, row, shortfall, steepest = basis.counts[TIGHT], -1, -1, 0.0, 0.0
     for at in range(size):
         basis.by_row[at] = program.need[basis.tight[at]] - basis.covered[basis.tight[at]]
     for at in range(size):
@@ -138,8 +138,8 @@ def _most_violated(program: Program, basis: Basis) -> tuple[int, int, float]:
         basis.value[column] = value
         off = min(max(value, basis.low[column]), basis.high[column]) - value
         if abs(off) > _FEASIBLE and off * off > steepest * norm:
-            seat, shortfall, steepest = at, off, off * off / norm
-    if seat < 0:
+            position, shortfall, steepest = at, off, off * off / norm
+    if position < 0:
         slack = basis.slack
         for r in range(np.uint64(len(slack))):
             slack[r] = basis.covered[r] - program.need[r]
@@ -151,16 +151,16 @@ def _most_violated(program: Program, basis: Basis) -> tuple[int, int, float]:
             if -slack[other] > max(shortfall, _FEASIBLE):
                 row, shortfall = other, -slack[other]
         basis.counts[WORK] += (size + 8) * len(slack)
-    return seat, row, shortfall
+    return position, row, shortfall
 
 
 @hot
-def _pivot(program: Program, basis: Basis, seat: int, row: int, shortfall: float) -> bool:
+def _pivot(program: Program, basis: Basis, position: int, row: int, shortfall: float) -> bool:
     size, columns = basis.counts[TIGHT], len(basis.value)
     effect, by_row, sign = basis.effect, basis.by_row, 1.0 if shortfall > 0 else -1.0
     # How each tight row's slack, and each column, would mend the violation.
     for at in range(size):
-        by_row[at] = sign * basis.inverse[seat, at] if row < 0 else 0.0
+        by_row[at] = sign * basis.inverse[position, at] if row < 0 else 0.0
     for column in range(np.uint64(columns)):
         effect[column] = program.rows[row, column] if row >= 0 else 0.0
     for at in range(size if row >= 0 else 0):
@@ -178,14 +178,14 @@ def _pivot(program: Program, basis: Basis, seat: int, row: int, shortfall: float
     _add(basis.reduced, -step, effect, columns)
     _add(basis.price, -step, by_row, size)
     if row < 0:
-        leaving = basis.basic[seat]
-        basis.seat[leaving], basis.value[leaving], basis.reduced[leaving] = -1, 0.0, sign * step
+        leaving = basis.basic[position]
+        basis.position[leaving], basis.value[leaving], basis.reduced[leaving] = -1, 0.0, sign * step
         _shift(program, basis, leaving, basis.low[leaving] if sign > 0 else basis.high[leaving])
     if entering >= 0:
         _shift(program, basis, entering, 0.0)
-        _take_column(program, basis, entering, seat, row, step)
+        _take_column(program, basis, entering, position, row, step)
     else:
-        _release_row(basis, released, seat, row, step)
+        _release_row(basis, released, position, row, step)
     return True
 
 
@@ -217,7 +217,7 @@ def _longest_step(program: Program, basis: Basis, shortfall: float) -> tuple[int
 
 @hot
 def _take_column(
-    program: Program, basis: Basis, column: int, seat: int, row: int, step: float
+    program: Program, basis: Basis, column: int, position: int, row: int, step: float
 ) -> None:
     """The column becomes basic: in the place of another, or along with a new tight row."""
     size, inverse, image = basis.counts[TIGHT], basis.inverse, basis.by_column
@@ -227,21 +227,21 @@ def _take_column(
             total += inverse[at, other] * program.columns[column, basis.tight[other]]
         image[at] = total
     if row >= 0:
-        seat, image[size] = size, basis.effect[column]
+        position, image[size] = size, basis.effect[column]
         for at in range(size):
             inverse[at, size], inverse[size, at] = 0.0, -basis.by_row[at]
         inverse[size, size], basis.tight[size], basis.price[size] = 1.0, row, step
         basis.counts[TIGHT] = size = size + 1
     for at in range(size):
-        inverse[seat, at] /= image[seat]
+        inverse[position, at] /= image[position]
     for at in range(size):
-        if at != seat:
-            _add(inverse[at], -image[at], inverse[seat], size)
-    basis.basic[seat], basis.seat[column], basis.reduced[column] = column, seat, 0.0
+        if at != position:
+            _add(inverse[at], -image[at], inverse[position], size)
+    basis.basic[position], basis.position[column], basis.reduced[column] = column, position, 0.0
 
 
 @hot
-def _release_row(basis: Basis, released: int, seat: int, row: int, step: float) -> None:
+def _release_row(basis: Basis, released: int, position: int, row: int, step: float) -> None:
     """A row stops being tight: for another, or along with the basic column that has left."""
     size, inverse = basis.counts[TIGHT], basis.inverse
     for at in range(size):
@@ -255,8 +255,8 @@ def _release_row(basis: Basis, released: int, seat: int, row: int, step: float) 
     for at in range(size):
         inverse[at, released] = inverse[at, last]
     basis.tight[released], basis.price[released] = basis.tight[last], basis.price[last]
-    if seat != last:
+    if position != last:
         for at in range(last):
-            inverse[seat, at] = inverse[last, at]
-        basis.basic[seat] = basis.basic[last]
-        basis.seat[basis.basic[seat]] = seat
+            inverse[position, at] = inverse[last, at]
+        basis.basic[position] = basis.basic[last]
+        basis.position[basis.basic[position]] = position

@@ -32,7 +32,7 @@ class Scratch(NamedTuple):
     amount: Floats
     """One number for each lane; zero between calls."""
     rank: Ints
-    seat: Ints
+    position: Ints
     touched: Ints
     lead: Floats
     """For each port of the coflow in hand, its `Plan.lead`."""
@@ -41,9 +41,9 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(demand: Demand, cores: int) -> Scratch:
-    widest, lanes = int(np.diff(demand.flows.start).max(initial=0)), cores * demand.ports
+    widest, lanes = int(np.diff(demand.flows.start).max(initial=0)), cores * demand.num_links
     core, sequence, spare, major, minor = np.empty((5, widest), np.int64)
-    rank, seat, touched = np.empty((3, lanes + 1), np.int64)
+    rank, position, touched = np.empty((3, lanes + 1), np.int64)
     return Scratch(
         core,
         sequence,
@@ -52,9 +52,9 @@ def scratch_for(demand: Demand, cores: int) -> Scratch:
         minor,
         np.zeros(lanes),
         rank,
-        seat,
+        position,
         touched,
-        np.zeros(demand.ports),
+        np.zeros(demand.num_links),
         np.zeros(2 * demand.flows.path.shape[1], np.int64),
     )
 
@@ -67,7 +67,7 @@ def spread(
 
     If there are colours, consecutive flows of one colour take one core together.
     """
-    flows, loads, links, ports = demand.flows, demand.loads, demand.links, demand.ports
+    flows, loads, links, ports = demand.flows, demand.loads, demand.links, demand.num_links
     slack, path, cores, until = (
         scratch.amount,
         flows.path,
@@ -125,7 +125,7 @@ def arrange(
     Lanes about as urgent as each other form a class, whose flows go diagonal by diagonal. Each
     diagonal is a matching, where row after row would finish an all-to-all up to twice as late.
     """
-    flows, links, ports, path = demand.flows, demand.links, demand.ports, demand.flows.path
+    flows, links, ports, path = demand.flows, demand.links, demand.num_links, demand.flows.path
     first, count = flows.start[k], flows.start[k + 1] - flows.start[k]
     if style >= len(STYLES):
         _shuffle(scratch.sequence[:count], style)
@@ -152,24 +152,24 @@ def arrange(
         )
         load[lane] = 0.0
 
-    seats = np.zeros((len(line.lanes) // ports, 2), np.int64)
+    positions = np.zeros((len(line.lanes) // ports, 2), np.int64)
     urgency, leader = -1, -np.inf
     for t in sorted_by(spare):
         if spare[t] - leader > STYLES[style % len(STYLES)] * heaviest:
             urgency, leader = urgency + 1, spare[t]
         core, side = touched[t] // ports, links.side[touched[t] % ports]
-        scratch.rank[touched[t]], scratch.seat[touched[t]] = urgency, seats[core, side]
-        seats[core, side] += touched[t] % ports < links.first_inner
+        scratch.rank[touched[t]], scratch.position[touched[t]] = urgency, positions[core, side]
+        positions[core, side] += touched[t] % ports < links.first_inner
     for f in range(count):
         core = scratch.core[f]
         a, b = core * ports + path[first + f, 0], core * ports + path[first + f, 1]
-        turn = scratch.seat[a] - scratch.seat[b]
+        turn = scratch.position[a] - scratch.position[b]
         scratch.major[f] = lanes
         for hop in range(path_length(flows, first + f)):
             scratch.major[f] = min(
                 scratch.major[f], scratch.rank[core * ports + path[first + f, hop]]
             )
-        scratch.minor[f] = turn if turn >= 0 else turn + max(seats[core, 0], seats[core, 1])
+        scratch.minor[f] = turn if turn >= 0 else turn + max(positions[core, 0], positions[core, 1])
     _sort(scratch.sequence[:count], scratch.minor, scratch.touched[: lanes + 1], scratch.spare)
     _sort(scratch.spare[:count], scratch.major, scratch.touched[: lanes + 1], scratch.sequence)
 

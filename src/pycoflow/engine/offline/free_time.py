@@ -21,7 +21,7 @@ END, NEXT, PREVIOUS = range(3)
 # Cells of `Timeline.used`.
 BLOCKS, SEGMENTS = range(2)
 
-SLIVER = 1e-12
+TIME_TOLERANCE = 1e-12
 """Relative to the clock's reading, what counts as rounding and not as room or as work."""
 
 _SATURATED = 1e-9
@@ -121,7 +121,10 @@ def _make_room(line: Timeline, gap: np.uint64) -> np.uint64:
 def _occupy(line: Timeline, slot: np.uint64, start: float, end: float) -> np.uint64:
     """Take [start, end) out of a gap. Returns a slot from which `advance` can go on."""
     opens, closes, blocks, gap = line.opens, line.closes, line.blocks, slot
-    before, after = start - opens[gap] > SLIVER * start, closes[gap] - end > SLIVER * end
+    before, after = (
+        start - opens[gap] > TIME_TOLERANCE * start,
+        closes[gap] - end > TIME_TOLERANCE * end,
+    )
     if gap == _IDLE or (before and after and np.uint64(blocks[gap // _SLOTS, END]) % _SLOTS == 0):
         gap = _make_room(line, gap)
     block = gap // _SLOTS
@@ -177,7 +180,7 @@ def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -
     left, used = length, line.used[SEGMENTS]
     while True:
         start, stop = max(time, opens[a], opens[b]), min(closes[a], closes[b])
-        rounding = SLIVER * start
+        rounding = TIME_TOLERANCE * start
         if stop - start > rounding:
             if used == len(out.start) or line.used[BLOCKS] + 2 > len(line.last):
                 return -1.0
@@ -209,10 +212,12 @@ def share_out(
     opens, closes, taken = line.opens, line.closes, line.taken
     if line.capacity[lane] - taken[gap] - rate < _SATURATED * line.capacity[lane]:
         return _occupy(line, gap, start, end)
-    if end - start <= 4 * SLIVER * end:  # The clock cannot tell so short a part from its edges.
+    if (
+        end - start <= 4 * TIME_TOLERANCE * end
+    ):  # The clock cannot tell so short a part from its edges.
         return _occupy(line, gap, start, end)
     for edge in (start, end):
-        if min(edge - opens[gap], closes[gap] - edge) > SLIVER * edge:
+        if min(edge - opens[gap], closes[gap] - edge) > TIME_TOLERANCE * edge:
             gap = advance(line, _occupy(line, gap, edge, edge), (start + end) / 2)
     taken[gap] += rate
     before = gap - _ONE

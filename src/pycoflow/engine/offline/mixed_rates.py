@@ -7,7 +7,7 @@ import numpy as np
 from pycoflow.engine.offline.free_time import (
     BLOCKS,
     SEGMENTS,
-    SLIVER,
+    TIME_TOLERANCE,
     Timeline,
     advance,
     block_of,
@@ -75,7 +75,7 @@ def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -
             path[hops + hop], start = gap, max(start, line.opens[gap])
             stop = min(stop, line.closes[gap])
             rate = min(rate, line.capacity[path[hop]] - line.taken[gap])
-        rounding = SLIVER * start
+        rounding = TIME_TOLERANCE * start
         if stop - start <= rounding:
             time = max(start, stop)
             continue

@@ -149,7 +149,7 @@ def _place(
             used, path = line.used[SEGMENTS], scratch.path
             hops = path_length(flows, f)
             for hop in range(hops):
-                path[hop] = on * demand.ports + flows.path[f, hop]
+                path[hop] = on * demand.num_links + flows.path[f, hop]
             end = _send(line, out, path[: 2 * hops], ready, flows.duration[f])
             if end < 0:
                 return False

@@ -17,7 +17,7 @@ def least_backlog(demand: Demand, traffic: Traffic, coflows: Ints, splits: bool)
     A whole coflow does the same over all its links.
     """
     flows, loads, links = demand.flows, demand.loads, demand.links
-    backlog, capacity, ports = traffic.backlog, traffic.capacity, traffic.ports
+    backlog, capacity, ports = traffic.backlog, traffic.capacity, traffic.num_links
     path, fullest = flows.path, np.zeros(2)
     for k in coflows:
         best, least = 0, np.inf

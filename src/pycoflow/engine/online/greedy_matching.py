@@ -96,7 +96,7 @@ class Matching:
             flows = spans(self._flows.start, self._ranking(self._active, state.left))
             flows = flows[state.left[flows] > 0]
             state.key[flows] = np.arange(len(flows))
-        _enlist(self._state, flows, now)
+        _add_to_lanes(self._state, flows, now)
 
     def advance(self, now: float, until: float) -> float:
         now = _advance(self._state, now, until)
@@ -146,7 +146,7 @@ def _record(state: _State, flow: int, now: float) -> None:
         used = traffic.counts[SEGMENTS]
         batch.flow[used], batch.core[used] = (
             traffic.number[flow],
-            traffic.lanes[flow, 0] // traffic.ports,
+            traffic.lanes[flow, 0] // traffic.num_links,
         )
         batch.start[used], batch.end[used], batch.share[used] = state.since[flow], now, 1.0
         traffic.counts[SEGMENTS] += 1
@@ -167,8 +167,8 @@ def _offer(state: _State, lane: int, node: int, now: float) -> None:
         key = state.key[flow]
         if mine >= 0 and not _ahead(key, flow, _holder_key(state, mine, now), mine):
             break
-        rival = state.holder[state.traffic.lanes[flow, 1 - (node & 1)]]
-        if rival < 0 or _ahead(key, flow, _holder_key(state, rival, now), rival):
+        competitor = state.holder[state.traffic.lanes[flow, 1 - (node & 1)]]
+        if competitor < 0 or _ahead(key, flow, _holder_key(state, competitor, now), competitor):
             state.cursor[lane] = node
             put(state.offers, lane, key, flow)
             return
@@ -197,19 +197,19 @@ def _settle(state: _State, now: float) -> None:
         node = state.cursor[lane]
         flow, free = node >> 1, True
         for side in range(2):
-            rival = state.holder[lanes[flow, side]]
-            if rival >= 0 and not _ahead(
-                state.key[flow], flow, _holder_key(state, rival, now), rival
+            competitor = state.holder[lanes[flow, side]]
+            if competitor >= 0 and not _ahead(
+                state.key[flow], flow, _holder_key(state, competitor, now), competitor
             ):
                 free = False
         if not free:
             _offer(state, lane, node, now)
             continue
         for side in range(2):
-            rival = state.holder[lanes[flow, side]]
-            if rival >= 0:
-                _stop(state, rival, now, False)
-                _offer(state, lanes[rival, 1 - side], heads + lanes[rival, 1 - side], now)
+            competitor = state.holder[lanes[flow, side]]
+            if competitor >= 0:
+                _stop(state, competitor, now, False)
+                _offer(state, lanes[competitor, 1 - side], heads + lanes[competitor, 1 - side], now)
         for side in range(2):
             _unlink(state, 2 * flow + side)
             state.holder[lanes[flow, side]] = flow
@@ -233,7 +233,7 @@ def _pause(state: _State, now: float, clear: bool) -> None:
 
 
 @kernel
-def _enlist(state: _State, flows: Ints, now: float) -> None:
+def _add_to_lanes(state: _State, flows: Ints, now: float) -> None:
     """Merge flows, sorted by key, into their lanes' lists."""
     lanes, heads = state.traffic.lanes, 2 * len(state.left)
     for flow in flows:

@@ -16,7 +16,7 @@ class Ranked(Sharing):
         self, setup: Setup, step: Stepper, order: Ranking | Floats, number: float = 0
     ) -> None:
         """The order is a ranking, or keys that never change."""
-        keys = np.zeros(len(setup.demand.own)) if callable(order) else order
+        keys = np.zeros(len(setup.demand.min_duration)) if callable(order) else order
         super().__init__(setup, step, numbers=np.append(keys, number))
         self._ranking = order if callable(order) else None
         self._left = np.zeros(len(self.traffic.number) if callable(order) else 0)

@@ -35,7 +35,7 @@ class Active(NamedTuple):
     """What each active coflow has sent, as a duration."""
 
 
-class Room(NamedTuple):
+class LaneState(NamedTuple):
     """One cell for each lane. Between calls `free` is `capacity`, and `load` and `users` are 0."""
 
     capacity: Floats
@@ -60,7 +60,7 @@ def least(active: Active, values: Floats, f: int) -> float:
 
 
 @inline
-def give(active: Active, room: Room, f: int, rate: float) -> None:
+def give(active: Active, room: LaneState, f: int, rate: float) -> None:
     active.rate[f] += rate
     room.free[active.src[f]] -= rate
     room.free[active.dst[f]] -= rate
@@ -69,7 +69,7 @@ def give(active: Active, room: Room, f: int, rate: float) -> None:
 
 
 @inline
-def _count(room: Room, lanes: int, lane: int, work: float) -> int:
+def _count(room: LaneState, lanes: int, lane: int, work: float) -> int:
     room.touched[lanes] = lane
     room.users[lane] += 1
     room.load[lane] += work
@@ -77,7 +77,7 @@ def _count(room: Room, lanes: int, lane: int, work: float) -> int:
 
 
 @hot
-def gather(active: Active, room: Room, low: int, high: int, lanes: int, floor: float) -> int:
+def gather(active: Active, room: LaneState, low: int, high: int, lanes: int, floor: float) -> int:
     """Add to each lane the load and number of these flows, if they have `floor` free.
 
     `lanes` are touched already. Returns how many are then.
@@ -93,13 +93,13 @@ def gather(active: Active, room: Room, low: int, high: int, lanes: int, floor: f
 
 
 @hot
-def clear(room: Room, lanes: int) -> None:
+def clear(room: LaneState, lanes: int) -> None:
     for t in range(lanes):
         room.load[room.touched[t]], room.users[room.touched[t]] = 0.0, 0
 
 
 @hot
-def drain_time(active: Active, room: Room, c: int, rates: Floats) -> float:
+def drain_time(active: Active, room: LaneState, c: int, rates: Floats) -> float:
     """The time that active coflow `c` needs if its lanes have these rates for it."""
     lanes = gather(active, room, active.start[c], active.start[c + 1], 0, 0.0)
     time = 0.0
@@ -110,7 +110,7 @@ def drain_time(active: Active, room: Room, c: int, rates: Floats) -> float:
 
 
 @hot
-def is_blocked(active: Active, room: Room, c: int) -> bool:
+def is_blocked(active: Active, room: LaneState, c: int) -> bool:
     for f in range(np.uint64(active.start[c]), np.uint64(active.start[c + 1])):
         if least(active, room.free, f) < FULL:
             return True
@@ -118,7 +118,7 @@ def is_blocked(active: Active, room: Room, c: int) -> bool:
 
 
 @hot
-def pace(active: Active, room: Room, c: int, time: float) -> None:
+def pace(active: Active, room: LaneState, c: int, time: float) -> None:
     """Give the flows of active coflow `c` the rates that finish all of them in this time."""
     scale = 1 / time
     for f in range(np.uint64(active.start[c]), np.uint64(active.start[c + 1])):
@@ -126,7 +126,7 @@ def pace(active: Active, room: Room, c: int, time: float) -> None:
 
 
 @hot
-def share_evenly(active: Active, room: Room, low: int, high: int) -> None:
+def share_evenly(active: Active, room: LaneState, low: int, high: int) -> None:
     """Give each flow an even share of what is free on the tightest of its lanes."""
     lanes, share = gather(active, room, low, high, 0, FULL), room.load
     for t in range(lanes):
@@ -139,7 +139,7 @@ def share_evenly(active: Active, room: Room, low: int, high: int) -> None:
 
 
 @hot
-def take_all(active: Active, room: Room, low: int, high: int) -> None:
+def take_all(active: Active, room: LaneState, low: int, high: int) -> None:
     """Hand out all that is left, flow by flow, so that every flow has a full lane."""
     for f in range(np.uint64(low), np.uint64(high)):
         more = least(active, room.free, f)
@@ -148,13 +148,13 @@ def take_all(active: Active, room: Room, low: int, high: int) -> None:
 
 
 @inline
-def _enlist(room: Room, lane: int, f: int) -> None:
+def _add_to_lanes(room: LaneState, lane: int, f: int) -> None:
     room.members[np.uint64(room.stop[lane])] = f
     room.stop[lane] += 1
 
 
 @hot
-def fill_fairly(active: Active, room: Room, coflows: Ints) -> None:
+def fill_fairly(active: Active, room: LaneState, coflows: Ints) -> None:
     """Max-min fair rates for the flows of these active coflows, out of what is free.
 
     The lane with the least fair share fixes the rates of its flows, and so on.
@@ -171,10 +171,10 @@ def fill_fairly(active: Active, room: Room, coflows: Ints) -> None:
     for c in coflows[: len(coflows) if lanes else 0]:
         for f in range(np.uint64(active.start[c]), np.uint64(active.start[c + 1])):
             if least(active, free, f) >= FULL:
-                _enlist(room, active.src[f], f)
-                _enlist(room, active.dst[f], f)
+                _add_to_lanes(room, active.src[f], f)
+                _add_to_lanes(room, active.dst[f], f)
                 for hop in range(active.inner.shape[1]):
-                    _enlist(room, active.inner[f, hop], f)
+                    _add_to_lanes(room, active.inner[f, hop], f)
     waiting = lanes
     while waiting:
         lane = pop(room.heap, waiting, share)

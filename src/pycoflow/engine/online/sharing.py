@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.engine.online.arrival import least_backlog
-from pycoflow.engine.online.rates import Active, Room, queue_of
+from pycoflow.engine.online.rates import Active, LaneState, queue_of
 from pycoflow.engine.online.simulator import (
     FINISHED,
     SEGMENTS,
@@ -40,7 +40,7 @@ class Rule(NamedTuple):
     """Whatever the policy wants to know or to note."""
     limits: Floats
     """What a coflow may have sent, as a duration, at which it must be ranked again."""
-    patient: bool
+    coflow_events_only: bool
     """Whether an adapted interval lasts until some coflow's event, as in CoflowSim."""
     interval: float
     """The least time between allocations that flows' completions bring; below zero to adapt.
@@ -53,7 +53,7 @@ class Rule(NamedTuple):
 
 class State(NamedTuple):
     active: Active
-    room: Room
+    room: LaneState
     traffic: Traffic
     batch: Segments
     latest: Ints
@@ -62,7 +62,7 @@ class State(NamedTuple):
     """One cell: how many are active."""
 
 
-Allocate = Callable[[Active, Room, int, Rule, float], None]
+Allocate = Callable[[Active, LaneState, int, Rule, float], None]
 """A helper that sets the rates, all zero so far, of so many active coflows at this time."""
 Stepper = Callable[[State, Rule, float, float], float]
 _NONE = np.empty(0)
@@ -81,7 +81,7 @@ class Sharing:
         *,
         numbers: Floats = _NONE,
         limits: Floats = _NONE,
-        patient: bool = False,
+        coflow_events_only: bool = False,
         cores: Ids | None = None,
     ) -> None:
         """`Rule` documents most options.
@@ -93,10 +93,12 @@ class Sharing:
         flows, coflows = len(traffic.number), len(traffic.done)
         self._by_core = cores is not None
         if cores is not None:
-            traffic.lanes[:] += cores[:, None] * np.int32(traffic.ports)
+            traffic.lanes[:] += cores[:, None] * np.int32(traffic.num_links)
             coflows = min(flows, coflows * setup.problem.cores)
         interval = -1.0 if setup.interval is None else float(setup.interval)
-        self.rule = Rule(numbers, limits, patient, interval, max(_WORK / max(flows, 1), 100.0))
+        self.rule = Rule(
+            numbers, limits, coflow_events_only, interval, max(_WORK / max(flows, 1), 100.0)
+        )
         (src, dst), (left, rate) = np.empty((2, flows), np.uint32), np.empty((2, flows))
         hops = setup.demand.flows.path.shape[1]
         inner = np.empty((flows, hops - 2), np.uint32)
@@ -108,7 +110,7 @@ class Sharing:
         self._spare = Segments.empty(flows + _BATCH)
         self.state = State(
             Active(flow, src, dst, inner, left, rate, start, coflow, sent),
-            Room(capacity, capacity.copy(), load, users, touched, first, stop, heap, members),
+            LaneState(capacity, capacity.copy(), load, users, touched, first, stop, heap, members),
             traffic,
             Segments.empty(flows + _BATCH),
             np.full(flows if flows <= _FEW_FLOWS else 0, -1),
@@ -222,7 +224,7 @@ def _period(active: Active, coflows: int, rule: Rule) -> float:
         return float(min(milestone, last))
     interval, allowed = rule.interval, int(len(finishes) / rule.portions)
     if interval < 0:
-        if allowed and rule.patient:
+        if allowed and rule.coflow_events_only:
             first = milestone
         interval = min(work / throughput / rule.portions, last) if allowed else 0.0
         early = 0
@@ -242,7 +244,7 @@ def _send(state: State, now: float, end: float) -> None:
     used, kept, coflows = np.uint64(traffic.counts[SEGMENTS]), np.uint64(0), 0
     capacity = state.room.capacity
     span, low, one = end - now, np.uint64(0), np.uint64(1)
-    reach, ports = span * (1 + 1e-9) + 4e-16 * end, np.uint32(traffic.ports)
+    reach, ports = span * (1 + 1e-9) + 4e-16 * end, np.uint32(traffic.num_links)
     for c in range(state.coflows[0]):
         high, k, sent = np.uint64(active.start[c + 1]), active.coflow[c], active.sent[c]
         for f in range(low, high):

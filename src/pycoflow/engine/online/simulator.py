@@ -38,7 +38,7 @@ class Traffic(NamedTuple):
     finished: Ints
     """The coflows that have completed, in turn."""
     counts: Ints
-    ports: int
+    num_links: int
 
 
 # Cells of `Traffic.counts`.
@@ -73,13 +73,13 @@ def idle_traffic(problem: Problem, demand: Demand) -> Traffic:
         flows.number,
         owners(flows.start).astype(np.int32),
         flows.path[:, :2].copy(),
-        np.zeros(problem.cores * demand.ports),
+        np.zeros(problem.cores * demand.num_links),
         demand.links.lane_capacity(),
         np.diff(flows.start),
         np.zeros(count),
         np.empty(count, np.int64),
         np.zeros(2, np.int64),
-        demand.ports,
+        demand.num_links,
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pycoflow.errors import InputError, quote
-from pycoflow.formats.safe_files import harmless, unescape
+from pycoflow.formats.safe_files import escape_formulas, unescape
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.text import decode
 from pycoflow.model.arrays import Floats, Ids
@@ -26,7 +26,7 @@ def segment_frame(instance: Instance, schedule: Schedule, escape: bool = False) 
 
     def named(names: tuple[str, ...], index: Ids) -> pl.Series:
         texts = pl.Series(names, dtype=pl.String)
-        return (harmless(texts) if escape else texts).gather(index[schedule.flow])
+        return (escape_formulas(texts) if escape else texts).gather(index[schedule.flow])
 
     return pl.DataFrame(
         {

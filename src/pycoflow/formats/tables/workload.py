@@ -111,7 +111,7 @@ def _warn_of_notes(draft: Draft, coflow: Names, filled: list[Flags]) -> None:
             return
 
 
-def lay_over(table: Table, draft: Draft) -> None:
+def apply_coflow_table(table: Table, draft: Draft) -> None:
     """Override the draft's values with the filled cells of a coflow table."""
     coflow = names(table, "coflow")
     for coflow_id, row in zip(coflow.names, coflow.first, strict=True):

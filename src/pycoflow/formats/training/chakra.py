@@ -33,7 +33,7 @@ _WIDEST = 6
 """Compute that waits for more transfers than this becomes a join, to keep what follows short."""
 
 
-def read_rank(source: Source, doubt: Callable[[str], None]) -> Rank:
+def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
     named, data = NAME.fullmatch(source.path.name), source.read()
     rank = Rank(source.name, int(named[2]) if named else 0)
     nodes: dict[int, Any] = {}
@@ -43,10 +43,12 @@ def read_rank(source: Source, doubt: Callable[[str], None]) -> Rank:
     if not nodes:
         raise InputError(f"{source.name}: the trace has no nodes. Is the file cut short?")
     if b"symbolic_tensor_network" in data[:200]:
-        doubt("its generator counts sizes in elements, which are taken as bytes.")
+        warn_once("its generator counts sizes in elements, which are taken as bytes.")
     deps = {number: [d for d in node.data_deps if d in nodes] for number, node in nodes.items()}
     if any(len(known) < len(nodes[number].data_deps) for number, known in deps.items()):
-        doubt("some nodes depend on nodes that are not in the file, so those arcs are left out.")
+        warn_once(
+            "some nodes depend on nodes that are not in the file, so those arcs are left out."
+        )
     turns, frontier = {number: turn for turn, number in enumerate(nodes)}, dict[int, After]()
     for number in _in_order(deps, source.name):
         node, after = nodes[number], After()

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 
 from pycoflow.formats.source import Source
-from pycoflow.formats.text import glimpse
+from pycoflow.formats.text import decode_head
 
 
 def is_kineto(head: bytes) -> bool:
     keys = re.search(
-        r'"(traceEvents|distributedInfo|deviceProperties|coflows|workflow)"\s*:', glimpse(head)
+        r'"(traceEvents|distributedInfo|deviceProperties|coflows|workflow)"\s*:', decode_head(head)
     )
     return keys is not None and keys[1] not in ("coflows", "workflow")
 

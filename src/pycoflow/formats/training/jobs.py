@@ -38,7 +38,7 @@ class Job:
     end: After = field(default_factory=dict)
 
 
-def lay_out(jobs: Sequence[Job], source: str, settings: Settings) -> Draft:
+def build_draft(jobs: Sequence[Job], source: str, settings: Settings) -> Draft:
     draft, repeat = Draft(source, "B", "ms"), settings.repeat or 1
     draft.estimates.append(
         "Collectives are taken as rings and direct all-to-alls, with no latency."

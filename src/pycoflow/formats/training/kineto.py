@@ -35,10 +35,10 @@ _AT_ONCE = 50
 """Microseconds within which one kernel is taken to have been waiting for the end of another."""
 
 
-def read_rank(source: Source, doubt: Callable[[str], None]) -> Rank:
+def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
     document = _parse(source)
     try:
-        return _rank(document, source, doubt)
+        return _rank(document, source, warn_once)
     except InputError:
         raise
     except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
@@ -59,7 +59,7 @@ def _parse(source: Source) -> Any:
         return parse_json(without_wrapping(cleaned), source.name, lambda _: None)
 
 
-def _rank(document: Any, source: Source, doubt: Callable[[str], None]) -> Rank:
+def _rank(document: Any, source: Source, warn_once: Callable[[str], None]) -> Rank:
     info = document.get("distributedInfo") or {}
     named = re.search(r"rank[-_]?(\d{1,9})|(\d{1,6})\.json", source.path.name)
     number = info.get("rank", int(named[1] or named[2]) if named else 0)
@@ -89,11 +89,13 @@ def _rank(document: Any, source: Source, doubt: Callable[[str], None]) -> Rank:
             event.setdefault("args", {})
             records.append(event)
     launches.pop(None, None)
-    calls = calls_in(records, sorted(nccl, key=lambda event: event["ts"]), launches, rank, doubt)
+    calls = calls_in(
+        records, sorted(nccl, key=lambda event: event["ts"]), launches, rank, warn_once
+    )
     if len({kernel.get("tid") for kernel in nccl}) > 1 and not any(
         "Group size" in c.event["args"] for c in calls
     ):
-        doubt(
+        warn_once(
             "it names no groups, though it seems to use several. All are taken to hold every rank."
         )
     _link(rank, calls, _Compute(compute, launches), launches, updates)

@@ -55,11 +55,11 @@ def calls_in(
     kernels: list[Event],
     launches: dict[Any, Event],
     rank: Rank,
-    doubt: Callable[[str], None],
+    warn_once: Callable[[str], None],
 ) -> list[Call]:
     """`records` are the operators and annotations that name a collective, and `kernels` NCCL's."""
     calls = [
-        Call(_operation(event, kind, rank, doubt), event)
+        Call(_operation(event, kind, rank, warn_once), event)
         for event, kind in _outermost(records, rank)
     ]
     by_thread: dict[Any, list[Call]] = defaultdict(list)
@@ -82,13 +82,15 @@ def calls_in(
                 last -= 1
                 own[last].kernel = kernel
         elif kind := _kind(kernel["args"].get("Collective name", ""), kernel, rank):
-            calls.append(Call(_operation(kernel, kind, rank, doubt), kernel, kernel))
+            calls.append(Call(_operation(kernel, kind, rank, warn_once), kernel, kernel))
         else:
             sizeless += 1
     if sizeless and not calls:
         raise _no_shapes(rank.source, "its NCCL kernels")
     if sizeless:
-        doubt(f"{sizeless:,} NCCL kernels belong to no recorded call, so they count as compute.")
+        warn_once(
+            f"{sizeless:,} NCCL kernels belong to no recorded call, so they count as compute."
+        )
     return calls
 
 
@@ -134,7 +136,7 @@ def _no_shapes(place: str, what: str) -> InputError:
     )
 
 
-def _operation(event: Event, kind: str, rank: Rank, doubt: Callable[[str], None]) -> Operation:
+def _operation(event: Event, kind: str, rank: Rank, warn_once: Callable[[str], None]) -> Operation:
     given, place = event["args"], _place(event, rank)
     operation = Operation(
         kind, {}, f"ts {event['ts']}", turn=event["ts"], group=_group(given, rank)
@@ -153,7 +155,7 @@ def _operation(event: Event, kind: str, rank: Rank, doubt: Callable[[str], None]
             _elements(dims, place) * _width(dtype, place) for dims, dtype in tensors if dtype
         )
     if kind == "all-to-all" and "..." in (splits := str(given.get("In split size", ""))):
-        doubt("long lists of split sizes are cut in the file, so those all-to-alls are even.")
+        warn_once("long lists of split sizes are cut in the file, so those all-to-alls are even.")
     elif kind == "all-to-all":
         operation.splits = _numbers(splits)
     if kind in (SEND, RECEIVE):

@@ -24,7 +24,7 @@ from pycoflow.formats.training.jobs import Job, Transfer
 from pycoflow.formats.training.ranks import JOIN, START, After, Group, Operation, Rank, merge
 from pycoflow.model.limits import check_limit
 
-_Met = list[tuple[Rank, Operation]]
+_Matched = list[tuple[Rank, Operation]]
 
 
 def job_of(
@@ -39,12 +39,12 @@ def job_of(
             f"{source}: it has the traces of {len(ranks):,} of {world:,} ranks. "
             "The others are taken to be alike."
         )
-    meetings: dict[Any, _Met] = defaultdict(list)
+    matches: dict[Any, _Matched] = defaultdict(list)
     for rank in ranks:
         for key, operation in _keyed(rank, groups | rank.groups, world):
-            meetings[key].append((rank, operation))
+            matches[key].append((rank, operation))
     numbers, flows, lacking = dict[int, int](), 0, []
-    for key, met in meetings.items():
+    for key, met in matches.items():
         members = key[1]
         flows += count_flows(met[0][1].kind, len(members)) * (
             world // len(members) if len(ranks) == 1 else 1
@@ -137,7 +137,7 @@ def _keyed(
         yield (*key, turns[key, operation.kind == RECEIVE]), operation
 
 
-def _send(key: Any, met: _Met) -> Transfer:
+def _send(key: Any, met: _Matched) -> Transfer:
     (src, dst), (rank, operation) = key[1], max(met, key=lambda each: each[1].kind == SEND)
     if len({other.size for _, other in met}) > 1:
         raise _disagreement(met[0], met[1], f"send {key[-1]} from rank {src} to {dst}")
@@ -145,7 +145,7 @@ def _send(key: Any, met: _Met) -> Transfer:
     return Transfer(f"send {src}>{dst} #{key[-1]} (rank {rank.number}, {operation.label})", flows)
 
 
-def _collective(key: Any, met: _Met, world: int, alone: bool) -> Transfer:
+def _collective(key: Any, met: _Matched, world: int, alone: bool) -> Transfer:
     (name, members, turn), (rank, first) = key, met[0]
     for other in met[1:]:
         if other[1].kind != first.kind or (

@@ -15,10 +15,10 @@ from pycoflow.formats.documents import read_json_document
 from pycoflow.formats.folders import files_in
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
-from pycoflow.formats.text import glimpse
+from pycoflow.formats.text import decode_head
 from pycoflow.formats.training import chakra, kineto
 from pycoflow.formats.training.detection import is_chakra, is_kineto
-from pycoflow.formats.training.jobs import Job, lay_out
+from pycoflow.formats.training.jobs import Job, build_draft
 from pycoflow.formats.training.matching import job_of
 from pycoflow.formats.training.ranks import Rank
 from pycoflow.model.draft import Draft
@@ -78,7 +78,7 @@ def _read(sources: Sequence[Source], settings: Settings, usual: _Reader) -> Draf
     if others:
         more = f" and {len(others) - 1:,} more" * (len(others) > 1)
         warn(f"{others[0].name}{more}: not the trace of a rank, so it is ignored.")
-    draft = lay_out(jobs, name, settings)
+    draft = build_draft(jobs, name, settings)
     draft.files += (str(file.path.absolute()) for file in files if file)
     return draft
 
@@ -89,10 +89,10 @@ def _job(
     groups: dict[str, tuple[int, ...]],
     settings: Settings,
 ) -> Job:
-    first, doubts = files[0][0], dict[str, str]()
-    ranks = [read(file, partial(_note, doubts, file.name)) for file, read in files]
-    for doubt, place in doubts.items():
-        warn(f"{place}: {doubt}")
+    first, warnings = files[0][0], dict[str, str]()
+    ranks = [read(file, partial(_note, warnings, file.name)) for file, read in files]
+    for warn_once, place in warnings.items():
+        warn(f"{place}: {warn_once}")
     source = (
         first.name
         if len(files) == 1
@@ -107,16 +107,18 @@ def _job(
     return job
 
 
-def _note(doubts: dict[str, str], place: str, doubt: str) -> None:
-    """Ranks are mostly alike, so each doubt is told once."""
-    doubts.setdefault(doubt, place)
+def _note(warnings: dict[str, str], place: str, warn_once: str) -> None:
+    """Ranks are mostly alike, so each warn_once is told once."""
+    warnings.setdefault(warn_once, place)
 
 
 def _groups(files: Sequence[Source]) -> tuple[dict[str, tuple[int, ...]], Source | None]:
     """From the first JSON file that lists ranks under groups' names."""
     for file in files:
         with suppress(InputError):
-            if ".json" not in file.path.suffixes or not _GROUPS.match(glimpse(file.head(_HEAD))):
+            if ".json" not in file.path.suffixes or not _GROUPS.match(
+                decode_head(file.head(_HEAD))
+            ):
                 continue
             document = read_json_document(file, None)
             if all(

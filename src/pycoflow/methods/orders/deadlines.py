@@ -17,12 +17,12 @@ def due_of(problem: Problem, demand: Demand, wanted: Flags | None = None) -> Flo
     """When each coflow must complete, for it and its `wanted` successors to be on time."""
     due = problem.due.copy() if wanted is None else np.where(wanted, problem.due, np.inf)
     if len(demand.graph.pred):
-        pass_deadlines_back(demand.graph, demand.own, due)
+        pass_deadlines_back(demand.graph, demand.min_duration, due)
     return due
 
 
 def edf(problem: Problem, demand: Demand) -> Ints:
-    return topological(demand.graph, due_of(problem, demand), demand.own)
+    return topological(demand.graph, due_of(problem, demand), demand.min_duration)
 
 
 def cs_mha(problem: Problem, demand: Demand) -> Ints:
@@ -48,20 +48,20 @@ def cs_mha(problem: Problem, demand: Demand) -> Ints:
             longest, _, other = heapq.heappop(kept)
             load, dropped[other] = load + longest, True
     need = np.where(np.isinf(due), np.inf, demand.bottleneck / np.maximum(due, 1e-100))
-    return topological(demand.graph, dropped, np.where(dropped, need, due), demand.own)
+    return topological(demand.graph, dropped, np.where(dropped, need, due), demand.min_duration)
 
 
 def dcoflow(problem: Problem, demand: Demand) -> Ints:
     """Luu et al.'s order, in its weighted form. What it rejects goes last."""
-    due, count = due_of(problem, demand), len(demand.own)
+    due, count = due_of(problem, demand), len(demand.min_duration)
     owner, time = owners(demand.loads.start), demand.loads.load / demand.speed
     loads = demand.loads._replace(load=np.where(np.isfinite(due)[owner], time, 0.0))
-    start, entries = group(loads.port, demand.ports)
+    start, entries = group(loads.port, demand.num_links)
     place, rejected = np.where(np.isinf(due), count, -1), np.zeros(count, bool)
-    total, weight = sum_by(loads.port, loads.load, demand.ports), problem.instance.weight.copy()
+    total, weight = sum_by(loads.port, loads.load, demand.num_links), problem.instance.weight.copy()
     _from_the_back(loads, start, owner[entries], due, weight, total, place, rejected)
-    _second_look(loads, np.argsort(place, kind="stable"), due, np.zeros(demand.ports), rejected)
-    return topological(demand.graph, rejected | np.isinf(due), place, demand.own)
+    _second_look(loads, np.argsort(place, kind="stable"), due, np.zeros(demand.num_links), rejected)
+    return topological(demand.graph, rejected | np.isinf(due), place, demand.min_duration)
 
 
 @kernel

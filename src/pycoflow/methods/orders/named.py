@@ -22,7 +22,7 @@ class Units(NamedTuple):
     """What a rule ranks: coflows, or whole jobs."""
 
     loads: Loads
-    ports: int
+    num_links: int
     weight: Floats
     ready: Floats
     longest: Floats
@@ -42,7 +42,7 @@ def _sebf(units: Units) -> Floats:
 
 
 def _bssi(units: Units) -> Floats:
-    return ranks(bssi(units.loads, units.ports, units.weight)).astype(np.float64)
+    return ranks(bssi(units.loads, units.num_links, units.weight)).astype(np.float64)
 
 
 def named_order(name: str, problem: Problem, demand: Demand) -> Ints:
@@ -51,18 +51,18 @@ def named_order(name: str, problem: Problem, demand: Demand) -> Ints:
 
 
 def _ranked(rule: Callable[[Units], Floats], problem: Problem, demand: Demand) -> Ints:
-    own = demand.own
+    own = demand.min_duration
     weight = problem.group_weight if problem.objective.term is Term.COFLOW else np.ones(len(own))
     width = np.diff(demand.flows.start).astype(np.float64)
     coflows = Units(
-        demand.loads, demand.ports, weight, heads(demand.graph, own), demand.longest, width
+        demand.loads, demand.num_links, weight, heads(demand.graph, own), demand.longest, width
     )
     keys = [rule(coflows)]
     if problem.objective.term is Term.JOB:
         job, count = problem.group, len(problem.group_weight)
         jobs = Units(
-            merge_loads(demand.loads, job, count, demand.ports),
-            demand.ports,
+            merge_loads(demand.loads, job, count, demand.num_links),
+            demand.num_links,
             problem.group_weight,
             min_by(job, coflows.ready, count),
             max_by(job, coflows.longest, count),
@@ -82,7 +82,7 @@ bssi_order = partial(_ranked, _bssi)
 
 def critical_path(problem: Problem, demand: Demand) -> Ints:
     """Longest remaining path first; with jobs, within jobs taken by path length over weight."""
-    path = demand.own + tails(demand.graph, demand.own)
+    path = demand.min_duration + tails(demand.graph, demand.min_duration)
     if problem.objective.term is not Term.JOB:
         return topological(demand.graph, -path)
     key = problem.group_times(path) / np.maximum(problem.group_weight, 1e-100)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     queue_of,
     share_evenly,
 )
@@ -24,7 +24,7 @@ _DEFAULT = Aalo()
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     queue = np.empty(coflows)
     for c in range(coflows):
         queue[c] = queue_of(rule.limits, active.sent[c])
@@ -48,4 +48,4 @@ def network(setup: Setup, aalo: Aalo = _DEFAULT) -> Network:
     size = first * 1e6 / SIZE_UNITS[instance.size_unit or "MB"]
     with np.errstate(over="ignore"):
         limits = size / instance.rate * factor ** np.arange(queues - 1.0)
-    return Sharing(setup, _STEP, limits=limits, patient=True)
+    return Sharing(setup, _STEP, limits=limits, coflow_events_only=True)

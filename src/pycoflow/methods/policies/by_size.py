@@ -9,7 +9,7 @@ import numpy as np
 
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     ranked,
 )
 from pycoflow.engine.online.sharing import Rule, Sharing, stepper
@@ -22,7 +22,7 @@ from pycoflow.model.problem import Problem
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     pace_in_order(active, room, ranked(active, coflows, rule.numbers))
     backfill(active, room, coflows)
 
@@ -32,7 +32,7 @@ _STEP = stepper(_allocate)
 
 def by_arrival(problem: Problem, demand: Demand) -> Floats:
     """Ties always go to the earlier arrival."""
-    return np.zeros(len(demand.own))
+    return np.zeros(len(demand.min_duration))
 
 
 def by_length(problem: Problem, demand: Demand) -> Floats:
@@ -44,11 +44,11 @@ def by_width(problem: Problem, demand: Demand) -> Floats:
 
 
 def by_total(problem: Problem, demand: Demand) -> Floats:
-    return sum_by(owners(demand.flows.start), demand.flows.duration, len(demand.own))
+    return sum_by(owners(demand.flows.start), demand.flows.duration, len(demand.min_duration))
 
 
 def _network(key: Callable[[Problem, Demand], Floats], setup: Setup) -> Network:
-    return Sharing(setup, _STEP, numbers=key(setup.problem, setup.demand), patient=True)
+    return Sharing(setup, _STEP, numbers=key(setup.problem, setup.demand), coflow_events_only=True)
 
 
 fifo, scf, ncf, lcf = (

@@ -10,7 +10,7 @@ import numpy as np
 from pycoflow.engine.online.ranked import Ranked
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     fill_fairly,
     ranked,
 )
@@ -22,7 +22,7 @@ from pycoflow.model.arrays import Floats
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     order, last = ranked(active, coflows, rule.numbers), int(rule.numbers[-1]) - 1
     for place in range(min(last, coflows)):
         fill_fairly(active, room, order[place : place + 1])
@@ -40,7 +40,7 @@ class InClasses(Ranked):
         super().__init__(setup, _STEP, order, classes)
         self.changes: list[ClassChange] = []
         self._last, self._noted = classes - 1, noted
-        self._class = np.full(len(setup.demand.own), -1)
+        self._class = np.full(len(setup.demand.min_duration), -1)
 
     def advance(self, now: float, until: float) -> float:
         if self._noted:  # The active coflows change only between two calls.

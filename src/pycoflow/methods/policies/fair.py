@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     fill_fairly,
 )
 from pycoflow.engine.online.sharing import Rule, Sharing, stepper
@@ -15,7 +15,7 @@ from pycoflow.jit import helper
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     everyone = np.empty(coflows, np.int64)
     for c in range(coflows):
         everyone[c] = c

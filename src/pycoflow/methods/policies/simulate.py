@@ -15,7 +15,7 @@ MOST_SEGMENTS = 8_000_000
 """A longer schedule is checked and summed up, but not kept."""
 
 
-class Keeper:
+class SegmentStore:
     """A sink that keeps segments. Once they are too many, it hands them all to `overflow`."""
 
     def __init__(self, overflow: Sink | None = None, wanted: bool = True) -> None:

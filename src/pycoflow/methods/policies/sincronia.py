@@ -8,7 +8,7 @@ from pycoflow.engine.online.greedy_matching import Matching
 from pycoflow.engine.online.ranked import Ranked
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     ranked,
     take_all,
 )
@@ -29,7 +29,7 @@ def network(setup: Setup) -> Network:
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     for c in ranked(active, coflows, rule.numbers):
         take_all(active, room, active.start[c], active.start[c + 1])
 
@@ -45,10 +45,10 @@ def by_bssi(problem: Problem, demand: Demand) -> Ranking:
             return active
         loads = loads_left(demand, active, left)
         if problem.objective.term is not Term.JOB:
-            return active[bssi(loads, demand.ports, problem.instance.weight[active])]
+            return active[bssi(loads, demand.num_links, problem.instance.weight[active])]
         jobs, job = np.unique(problem.group[active], return_inverse=True)
-        merged = merge_loads(loads, job, len(jobs), demand.ports)
-        order = bssi(merged, demand.ports, problem.group_weight[jobs])
+        merged = merge_loads(loads, job, len(jobs), demand.num_links)
+        order = bssi(merged, demand.num_links, problem.group_weight[jobs])
         return active[np.argsort(np.argsort(order)[job], kind="stable")]
 
     return rank

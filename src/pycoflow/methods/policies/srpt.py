@@ -6,7 +6,7 @@ from pycoflow.engine.online.greedy_matching import Matching
 from pycoflow.engine.online.rates import (
     FULL,
     Active,
-    Room,
+    LaneState,
     give,
     least,
 )
@@ -17,7 +17,7 @@ from pycoflow.jit.sorting import sorted_by
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     for f in sorted_by(active.left[: active.start[coflows]]):
         rate = least(active, room.free, f)
         if rate >= FULL:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     drain_time,
     is_blocked,
     pace,
@@ -23,7 +23,7 @@ from pycoflow.model.problem import Problem
 
 
 @hot
-def pace_in_order(active: Active, room: Room, order: Ints) -> None:
+def pace_in_order(active: Active, room: LaneState, order: Ints) -> None:
     """Each coflow in turn gets the least rates that finish its flows together (MADD)."""
     for c in order:
         if not is_blocked(active, room, c):
@@ -31,14 +31,14 @@ def pace_in_order(active: Active, room: Room, order: Ints) -> None:
 
 
 @hot
-def backfill(active: Active, room: Room, coflows: int) -> None:
+def backfill(active: Active, room: LaneState, coflows: int) -> None:
     """What is left is shared evenly by all flows that can use it, and then in order of arrival."""
     share_evenly(active, room, active.start[0], active.start[coflows])
     take_all(active, room, active.start[0], active.start[coflows])
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     bottleneck = np.empty(coflows)
     for c in range(coflows):
         bottleneck[c] = drain_time(active, room, c, room.capacity)
@@ -50,7 +50,7 @@ STEP = stepper(_allocate)
 
 
 def network(setup: Setup) -> Network:
-    return Sharing(setup, STEP, patient=True)
+    return Sharing(setup, STEP, coflow_events_only=True)
 
 
 def by_bottleneck(problem: Problem, demand: Demand) -> Ranking:

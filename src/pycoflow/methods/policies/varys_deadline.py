@@ -6,7 +6,7 @@ import numpy as np
 
 from pycoflow.engine.online.rates import (
     Active,
-    Room,
+    LaneState,
     drain_time,
     is_blocked,
     pace,
@@ -21,7 +21,7 @@ NEW, ADMITTED, REFUSED = 0.0, 1.0, -1.0
 
 
 @helper
-def _allocate(active: Active, room: Room, coflows: int, rule: Rule, now: float) -> None:
+def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
     count = len(rule.numbers) // 2
     for c in range(coflows):  # Earlier arrivals come first, and never need more than they did.
         k = active.coflow[c]
@@ -42,4 +42,4 @@ _STEP = stepper(_allocate)
 def network(setup: Setup) -> Sharing:
     instance = setup.problem.instance
     numbers = np.append(instance.deadline - instance.origin, np.full(instance.num_coflows, NEW))
-    return Sharing(setup, _STEP, numbers=numbers, patient=True)
+    return Sharing(setup, _STEP, numbers=numbers, coflow_events_only=True)

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pycoflow.bounds.admission import hopeless
+from pycoflow.bounds.admission import infeasible
 from pycoflow.engine.offline.adaptive import NEAR
 from pycoflow.engine.offline.placement import GIVEN
 from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.cores import by_own_loads
 from pycoflow.methods.orders.deadlines import due_of
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.simulate import Keeper, run_policy
+from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.auto import Search
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.policy_candidates import policy_candidates
@@ -45,9 +45,9 @@ class AdmissionSearch(Search):
 
     def finish_after_interrupt(self) -> None:
         if "varys-deadline" in policy_candidates(self.problem):
-            keeper = Keeper()
-            done = run_policy("varys-deadline", Setup(self.problem, self.given, keeper), self.clock)
-            self.offer(done, keeper.schedule(self.problem.instance.origin))
+            store = SegmentStore()
+            done = run_policy("varys-deadline", Setup(self.problem, self.given, store), self.clock)
+            self.offer(done, store.schedule(self.problem.instance.origin))
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
         self._plan_rates(ordering + polishing / 2)
@@ -55,12 +55,12 @@ class AdmissionSearch(Search):
 
     @cached_property
     def _possible(self) -> Flags:
-        return np.isfinite(self.problem.due) & ~hopeless(self.problem, self.given)
+        return np.isfinite(self.problem.due) & ~infeasible(self.problem, self.given)
 
     def _order(self, admitted: Flags) -> Ints:
         """The admitted and what they wait for by deadline, and then the others by time alone."""
         due = due_of(self.problem, self.given, admitted)
-        return topological(self.given.graph, due, ~self._possible, self.given.own)
+        return topological(self.given.graph, due, ~self._possible, self.given.min_duration)
 
     def _fit_by_estimate(self, admitted: Flags) -> bool:
         done = self.orders.rate(self._order(admitted)).done
@@ -71,7 +71,8 @@ class AdmissionSearch(Search):
         chosen = np.flatnonzero(coflows)
         return chosen[
             np.argsort(
-                self.given.own[chosen] / np.maximum(self.problem.instance.weight[chosen], 1e-100),
+                self.given.min_duration[chosen]
+                / np.maximum(self.problem.instance.weight[chosen], 1e-100),
                 kind="stable",
             )
         ]
@@ -147,8 +148,10 @@ class AdmissionSearch(Search):
         if self.problem.splits and self.random.random() < 0.5:
             core = by_own_loads(demand)
         planner, worth = Planner(self.problem, demand, core), self.problem.instance.weight + 1e-9
-        wanted, plan, best = self._admitted & (demand.own > 0), None, None
-        waiting = self._by_value_density(self._possible & ~wanted & (demand.own > 0)).tolist()
+        wanted, plan, best = self._admitted & (demand.min_duration > 0), None, None
+        waiting = self._by_value_density(
+            self._possible & ~wanted & (demand.min_duration > 0)
+        ).tolist()
         while wanted.any() and budget.allows(
             seconds_each := _PER_PLAN + _PER_COLUMN * planner.size(wanted)
         ):
@@ -159,7 +162,7 @@ class AdmissionSearch(Search):
                 best = plan
                 if self.closes(
                     self.problem.late_weight(
-                        np.where(wanted | (self._possible & (demand.own == 0)), 0, np.inf)
+                        np.where(wanted | (self._possible & (demand.min_duration == 0)), 0, np.inf)
                     )
                 ):
                     break
@@ -173,11 +176,11 @@ class AdmissionSearch(Search):
                 break
             waiting.pop(0)
         if (chosen := best or plan) is not None:
-            keeper = Keeper()
+            store = SegmentStore()
             done = simulate(
-                demand, following(Setup(self.problem, demand, keeper), chosen, core), self.clock
+                demand, following(Setup(self.problem, demand, store), chosen, core), self.clock
             )
-            self.offer(done, keeper.schedule(self.problem.instance.origin))
+            self.offer(done, store.schedule(self.problem.instance.origin))
 
     def _swap(self, seconds: float) -> None:
         """Admit a late coflow, perhaps in exchange for others, and keep that if no more is late."""

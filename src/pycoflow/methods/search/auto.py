@@ -20,7 +20,7 @@ from pycoflow.jit import SMALL, stop_compiling_after
 from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.simulate import Keeper, run_policy
+from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import mostly_alike
@@ -131,19 +131,19 @@ class Search(SearchState):
         """Keep the best policy's schedule. Returns its completion times."""
         clock, names, runs = self.clock.part(_POLICIES_SHARE), policy_candidates(self.problem), []
 
-        def simulate(name: str | None) -> tuple[Floats, Keeper] | None:
+        def simulate(name: str | None) -> tuple[Floats, SegmentStore] | None:
             with suppress(OutOfTime):
                 if name and not clock.expired():
-                    keeper = Keeper()
-                    return run_policy(name, Setup(self.problem, self.given, keeper), clock), keeper
+                    store = SegmentStore()
+                    return run_policy(name, Setup(self.problem, self.given, store), clock), store
             return None
 
         for pair in itertools.zip_longest(names[::2], names[1::2]):
             if self.is_over(exactly=True):
                 break
-            for done, keeper in filter(None, self.both(simulate, *pair)):
+            for done, store in filter(None, self.both(simulate, *pair)):
                 runs.append(done)
-                self.offer(done, keeper.schedule(self.problem.instance.origin))
+                self.offer(done, store.schedule(self.problem.instance.origin))
         return min(runs, key=self.problem.value, default=None)
 
     def _follow(self, done: Floats | None) -> list[Candidate]:

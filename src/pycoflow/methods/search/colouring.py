@@ -19,7 +19,7 @@ _MOST_CELLS = 20_000_000
 
 def mostly_alike(demand: Demand) -> bool:
     """Whether most of the work is in coflows of several flows that are alike."""
-    flows, count = demand.flows, len(demand.own)
+    flows, count = demand.flows, len(demand.min_duration)
     work, width = sum_by(owners(flows.start), flows.duration, count), np.diff(flows.start)
     longest = np.zeros(count)
     np.maximum.at(longest, owners(flows.start), flows.duration)
@@ -29,7 +29,7 @@ def mostly_alike(demand: Demand) -> bool:
 def in_matchings(demand: Demand) -> tuple[Demand, Ids]:
     """The demand with each coflow's flows colour by colour, and their colours."""
     flows, colour = demand.flows, np.zeros(len(demand.flows.duration), np.int32)
-    _colour(flows, np.full(demand.ports, -1), colour)
+    _colour(flows, np.full(demand.num_links, -1), colour)
     order = np.lexsort((colour, owners(flows.start)))
     return reordered(demand, order), colour[order]
 

@@ -25,7 +25,7 @@ class LoadModel(NamedTuple):
     """No completion is earlier, given `ready`."""
     pred_start: Ints
     pred: Ints
-    ports: int
+    num_links: int
     cores: int
     slowness: Floats
     """For each core, how many times `time` it takes."""
@@ -43,7 +43,7 @@ class Busy(NamedTuple):
 
 def model_of(problem: Problem, demand: Demand) -> LoadModel:
     loads, graph = demand.loads, demand.graph
-    own = demand.own
+    own = demand.min_duration
     ready = heads(graph, own)
     slowness = np.ones(1) if problem.splits else 1 / demand.links.speed
     time, floor = loads.load / (demand.speed if problem.splits else 1), ready + own
@@ -55,14 +55,14 @@ def model_of(problem: Problem, demand: Demand) -> LoadModel:
         floor,
         graph.start,
         graph.pred,
-        demand.ports,
+        demand.num_links,
         len(slowness),
         slowness,
     )
 
 
 def idle_lanes(model: LoadModel) -> Busy:
-    room = np.tile(np.bincount(model.port, minlength=model.ports), model.cores)
+    room = np.tile(np.bincount(model.port, minlength=model.num_links), model.cores)
     periods, work = np.empty((room.sum(), 2)), np.empty((room.max(initial=0) + 1, 2))
     return Busy(offsets(room), np.zeros(len(room), np.int64), periods, work)
 
@@ -127,7 +127,7 @@ def _soonest_core(model: LoadModel, busy: Busy, k: int, ready: float) -> int:
     for core in range(model.cores):
         done = 0.0
         for e in range(model.start[k], model.start[k + 1]):
-            lane = core * model.ports + model.port[e]
+            lane = core * model.num_links + model.port[e]
             periods, count = busy.periods[busy.start[lane] :], busy.used[lane]
             first = locate(periods, count, ready)
             done = max(
@@ -154,7 +154,7 @@ def serve(
             core[k] = _soonest_core(model, busy, k, ready)
         done = ready + (model.floor[k] - model.ready[k])
         for e in range(model.start[k], model.start[k + 1]):
-            lane = core[k] * model.ports + model.port[e]
+            lane = core[k] * model.num_links + model.port[e]
             periods = busy.periods[busy.start[lane] :]
             end, busy.used[lane] = add_work(
                 periods, busy.used[lane], ready, model.time[e] * model.slowness[core[k]]
@@ -168,7 +168,7 @@ _serve = kernel(serve)
 
 def leads(model: LoadModel, done: Floats, core: Ints) -> Floats:
     """For each entry, how long before its coflow's end it must leave the lane to later ones."""
-    lead, needed = np.zeros(len(model.port)), np.full(model.cores * model.ports, np.inf)
+    lead, needed = np.zeros(len(model.port)), np.full(model.cores * model.num_links, np.inf)
     _leads(model, np.argsort(done, kind="stable")[::-1].copy(), done, core, needed, lead)
     return lead
 
@@ -179,6 +179,6 @@ def _leads(
 ) -> None:
     for k in order:
         for e in range(model.start[k], model.start[k + 1]):
-            lane = core[k] * model.ports + model.port[e]
+            lane = core[k] * model.num_links + model.port[e]
             due = min(done[k], needed[lane])
             lead[e], needed[lane] = done[k] - due, due - model.time[e] * model.slowness[core[k]]

@@ -10,7 +10,7 @@ from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.methods.options import Options
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.policies.classes import InClasses
-from pycoflow.methods.policies.simulate import Keeper
+from pycoflow.methods.policies.simulate import SegmentStore
 from pycoflow.methods.search.budget import WorkBudget, in_rounds
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand
@@ -63,14 +63,14 @@ class ClassSearch:
         for order in orders:
             if not budget.allows(2 * self._seconds) or not self._missing():
                 return
-            keeper = Keeper(wanted=False)
-            setup = Setup(self._problem, self._demand, keeper, self._options.interval)
+            store = SegmentStore(wanted=False)
+            setup = Setup(self._problem, self._demand, store, self._options.interval)
             network = InClasses(setup, ranks(order).astype(float), self._options.classes or 1)
             try:
                 done = simulate(self._demand, network, self._clock.overtime(None))
             except OutOfTime:
                 return
-            budget.charge(seconds_each := _PER_SEGMENT * keeper.segments + _PER_COFLOW * len(order))
+            budget.charge(seconds_each := _PER_SEGMENT * store.segments + _PER_COFLOW * len(order))
             self._seconds = seconds_each
             if (value := self._problem.value(done)) <= self._value:
                 self._value, self._best, self._done = value, order, done

@@ -92,7 +92,7 @@ def sweep(
             np.empty(size),
             np.empty((model.cores, size)),
             np.empty((model.cores, size + 1)),
-            np.full(model.ports, -1),
+            np.full(model.num_links, -1),
             np.empty(size),
             np.empty(size, np.int64),
         )
@@ -120,7 +120,7 @@ def _window(model: LoadModel, members: Ints, weight: Floats, core: Ints, local: 
         core,
         np.arange(size),
         np.arange(size),
-        *group(port, model.ports),
+        *group(port, model.num_links),
         earlier[earlier >= 0],
         later[earlier >= 0],
         model.slowness,

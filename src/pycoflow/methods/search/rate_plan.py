@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.rates import Active, Room, give, least, ranked, take_all
+from pycoflow.engine.online.rates import Active, LaneState, give, least, ranked, take_all
 from pycoflow.engine.online.sharing import Rule, Sharing, State, hold_rates
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.highs import Solver
@@ -63,7 +63,7 @@ class Planner:
         # A column is the part of its flow that is sent in its span.
         rate = demand.flows.duration[flow] / length[span]
         column, hop = np.nonzero(self._paths[flow] >= 0)
-        lane = self.core[flow[column]] * demand.ports + self._paths[flow[column], hop]
+        lane = self.core[flow[column]] * demand.num_links + self._paths[flow[column], hop]
         keys, limit = np.unique(lane * len(length) + span[column], return_inverse=True)
         rows = np.concatenate([row, np.arange(len(flows)), len(flows) + limit])
         columns = np.concatenate([np.arange(len(flow)), len(flow) + self._owner[flows], column])
@@ -100,7 +100,7 @@ def following(setup: Setup, plan: RatePlan, core: Ids) -> Network:
 
 
 @kernel
-def _follow(active: Active, room: Room, coflows: int, rates: Floats, key: Floats) -> None:
+def _follow(active: Active, room: LaneState, coflows: int, rates: Floats, key: Floats) -> None:
     for f in range(active.start[coflows]):
         rate = min(rates[active.flow[f]], least(active, room.free, f))
         if rate > 0:

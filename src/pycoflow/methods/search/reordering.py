@@ -108,7 +108,7 @@ class OrderSearch:
         groups = GroupWeights(problem.group, problem.group_weight, problem.instance.job.copy())
         seconds_each = (
             self._per_entry * (len(model.port) + len(model.pred) + 3 * count)
-            + 1e-9 * model.ports * model.cores
+            + 1e-9 * model.num_links * model.cores
         )
         tries, busy, idle = int(min(max(0.04 / seconds_each, 4), 20 * count)), idle_lanes(model), 0
         while idle < 60 * count and budget.allows(tries * seconds_each):

@@ -83,7 +83,7 @@ class SearchState:
         self.seconds_per_placement = (
             _PER_SEGMENT * (placement.size() + len(demand.flows.duration)) + _PER_CALL
         )
-        self.seconds_per_placement += _PER_LANE * problem.cores * demand.ports
+        self.seconds_per_placement += _PER_LANE * problem.cores * demand.num_links
         self.pool: ThreadPoolExecutor | None = None
         self._free_form: Schedule | None = None
         self._free_form_value, self._free_form_done = math.inf, placement.completion
