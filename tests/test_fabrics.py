@@ -148,7 +148,7 @@ def test_the_hosts_table(save, table):
     [
         ("host,rate\na,1\nb,0\n", {}, 'hosts.csv, line 3, host "b": the rate must be a positive'),
         ("host,rate\na,1\n", {}, 'host "b" has no rate'),
-        ("host,rate\na,1\nB,1\n", {}, 'host "B" is not in the input. Did you mean "b"'),
+        ("host,rate\na,1\nbb,1\n", {}, 'host "bb" is not in the input. Did you mean "b"'),
         ("host,rate\na,1\nb,1\na,2\n", {}, 'line 4: host "a" is already listed'),
         ("host,rack\na,r\nb,\n", {}, 'line 3: host "b" has no rack'),
         ("host,rack\na,r\nb,s\n", {"rack_size": 2}, "--rack-size and the hosts' rack column"),

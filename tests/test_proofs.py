@@ -19,6 +19,7 @@ from pycoflow.bounds.slices.branching import least_cover
 from pycoflow.bounds.slices.simplex import Program
 from pycoflow.methods.search.batches import polish_in_batches
 from pycoflow.methods.search.colouring import in_matchings
+from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
 
@@ -161,7 +162,9 @@ def test_changes_in_batches_improve_a_placement_over_several_cores(monkeypatch):
         return found
 
     monkeypatch.setattr("pycoflow.methods.search.auto.polish_in_batches", watched)
-    monkeypatch.setattr("pycoflow.methods.search.budget._ROUNDS", 1)
+    monkeypatch.setattr(
+        "pycoflow.methods.search.budget.PARAMETERS", SearchParameters(most_rounds=1)
+    )
     result = pycoflow.solve(pycoflow.generate(150, 30, seed=2), cores=4, gap=0)
     assert result.verified and min(gains) > 0
 

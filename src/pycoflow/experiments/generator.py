@@ -117,7 +117,9 @@ def _deadlines(instance: Instance, slack: Sequence[float], seed: int) -> Floats:
     problem = Problem(instance)
     with sized(problem.size):
         demand = demand_of(problem)
-        alone = heads(demand.graph, demand.own) - demand.graph.release + demand.own
+        alone = (
+            heads(demand.graph, demand.min_duration) - demand.graph.release + demand.min_duration
+        )
     factor = np.random.default_rng(seed).spawn(4)[3].uniform(slack[0], slack[1], len(alone))
     return instance.release + alone * factor
 

@@ -160,7 +160,7 @@ class Slices(Prover):
         return [([s], 0.0) if clock.expired() else self._refine(s, history) for s in taken]
 
     def _refine(self, s: _Interval, history: Floats) -> tuple[list[_Interval], float]:
-        """Solve an interval's end, or work harder at it, or halve it: whichever has most to gain."""
+        """Solve its end, work harder at it, or halve it: whichever has most to gain."""
         if not s.tried:
             return [s], self._solve(s, history)
         if not s.solved and s.work < _MOST_WORK and s.high[-2] - s.low[-2] > s.low[0] - s.low[-2]:

@@ -16,20 +16,10 @@ from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.auto import Search
 from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.policy_candidates import policy_candidates
-from pycoflow.methods.search.state import CHEAP, Candidate, PlacementStrategy
+from pycoflow.methods.search.state import Candidate, PlacementStrategy
 from pycoflow.model.arrays import Flags, Ids, Ints, offsets, owners, spans
-
-_PLANNING, _TRADING = 1.0, 0.5
-"""The default effort of those steps, in the estimated seconds of `WorkBudget`."""
-_PER_COLUMN, _PER_PLAN = 1.5e-5, 5e-3
-"""What a rate plan costs."""
-_PIECES = 6
-"""A flow of a coflow that is just too late is placed in so many pieces, which pack more tightly."""
-_MOST_PIECES = 0.5
-"""Those may add this part to the number of flows."""
-_REPAIRS = 12
-"""Rounds of refusing what is late, where placing is cheap."""
 
 
 class AdmissionSearch(Search):
@@ -37,11 +27,11 @@ class AdmissionSearch(Search):
         assert self.proof.point is not None
         self._admitted: Flags = self._possible & (self.proof.point == 0)
         self._current = self._repair(self._filled(self._admitted))
-        self._plan_rates(_PLANNING)
-        if self.seconds_per_placement < CHEAP and not self.is_over():
+        self._plan_rates(PARAMETERS.rate_planning_seconds)
+        if self.seconds_per_placement < PARAMETERS.fast_placement_seconds and not self.is_over():
             self.choose_starts()
             self.run_policies()
-        self._swap(_TRADING)
+        self._swap(PARAMETERS.swapping_seconds)
 
     def finish_after_interrupt(self) -> None:
         if "varys-deadline" in policy_candidates(self.problem):
@@ -79,7 +69,10 @@ class AdmissionSearch(Search):
 
     def _filled(self, admitted: Flags) -> Flags:
         """With every other coflow that the estimate finds room for, as far as that is cheap."""
-        admitted, budget = admitted.copy(), WorkBudget(self.clock, _TRADING / 2, 0.2)
+        admitted, budget = (
+            admitted.copy(),
+            WorkBudget(self.clock, PARAMETERS.swapping_seconds / 2, 0.2),
+        )
         seconds_each = 1e-7 * len(self.given.loads.port) + 2e-4
         for k in self._by_value_density(self._possible & ~admitted):
             if not budget.allows(seconds_each):
@@ -96,12 +89,20 @@ class AdmissionSearch(Search):
     def _repair(self, admitted: Flags) -> list[Candidate]:
         """Place the admitted, and refuse those that end late, the first of them first."""
         found = self._place(admitted)
-        for _ in range(_REPAIRS if self.seconds_per_placement < CHEAP else 1):
+        for _ in range(
+            PARAMETERS.repair_rounds
+            if self.seconds_per_placement < PARAMETERS.fast_placement_seconds
+            else 1
+        ):
             if self.is_over():
                 break
             finer = self._in_pieces(found, admitted)
             late = np.flatnonzero(admitted & (finer.placement.completion > self.problem.due))
-            if not len(late) or self.is_over() or self.seconds_per_placement >= CHEAP:
+            if (
+                not len(late)
+                or self.is_over()
+                or self.seconds_per_placement >= PARAMETERS.fast_placement_seconds
+            ):
                 break
             admitted = admitted.copy()
             admitted[late[np.argsort(self.problem.due[late])][: 1 + len(late) // 3]] = False
@@ -122,12 +123,13 @@ class AdmissionSearch(Search):
         )
         late = late[np.argsort(width[late], kind="stable")]
         late = late[
-            np.cumsum(width[late]) * (_PIECES - 1) <= _MOST_PIECES * len(flows.duration) + 10_000
+            np.cumsum(width[late]) * (PARAMETERS.late_flow_pieces - 1)
+            <= PARAMETERS.extra_pieces_share * len(flows.duration) + 10_000
         ]
         if not len(late):
             return found
         pieces = np.ones(len(width), np.int64)
-        pieces[late] = _PIECES
+        pieces[late] = PARAMETERS.late_flow_pieces
         rounds = owners(offsets(pieces))
         each = spans(flows.start, rounds)
         duration = flows.duration[each] / np.repeat(pieces[rounds], width[rounds])
@@ -153,7 +155,8 @@ class AdmissionSearch(Search):
             self._possible & ~wanted & (demand.min_duration > 0)
         ).tolist()
         while wanted.any() and budget.allows(
-            seconds_each := _PER_PLAN + _PER_COLUMN * planner.size(wanted)
+            seconds_each := PARAMETERS.seconds_per_plan
+            + PARAMETERS.seconds_per_plan_column * planner.size(wanted)
         ):
             budget.charge(seconds_each)
             if (plan := planner.plan(wanted, worth, self.clock)) is None:

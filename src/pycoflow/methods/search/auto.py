@@ -24,30 +24,19 @@ from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import mostly_alike
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.plan_moves import PlanMoves
 from pycoflow.methods.search.policy_candidates import policy_candidates
 from pycoflow.methods.search.reordering import Ordering
 from pycoflow.methods.search.rounds import ImprovementRounds
-from pycoflow.methods.search.state import CHEAP, MODEST, Candidate, PlacementStrategy, SearchState
+from pycoflow.methods.search.state import Candidate, PlacementStrategy, SearchState
 from pycoflow.methods.table import ORDERS
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Interrupted, OutOfTime
 
-_ORDERING, _POLISHING = 0.8, 1.5
-"""The default effort of those steps, in the estimated seconds of `WorkBudget`."""
 _STYLES = (NEAR, LOOSE, STRICT, ALL_ALIKE)
 """The orders of a coflow's flows that are tried on all coflows at once, the most useful first."""
-_WORTH_A_THREAD = 5e-4
-"""Seconds a placement, below which handing it to another thread costs more than it saves."""
-_POLICIES_SHARE = 0.4
-"""Of a time limit, what the policies may take. They cannot be stopped with a result."""
-_ECHOES = 4
-"""How often the order in which coflows complete is placed again, where that is affordable."""
-_BATCHES_IF_CHEAP, _BATCHES_IF_DEAR = 0.5, 0.8
-"""Of thorough polishing, the share that changes many coflows at once."""
-_REFRESH = 25
-"""Turns of polishing between two looks at which coflows lose most."""
 
 
 class Search(SearchState):
@@ -57,7 +46,10 @@ class Search(SearchState):
         self._chains: list[Ordering] = []
         self._current: list[Candidate] = []
         with suppress(Interrupted), ThreadPoolExecutor(1) as pool, stop_compiling_after(clock):
-            threaded = options.thread_count() > 1 and self.seconds_per_placement > _WORTH_A_THREAD
+            threaded = (
+                options.thread_count() > 1
+                and self.seconds_per_placement > PARAMETERS.threaded_placement_seconds
+            )
             self.pool = pool if threaded else None
             if searched := not self.is_over(exactly=True):
                 with clock.phase("search"):
@@ -80,7 +72,12 @@ class Search(SearchState):
         if self.closes(self._chains[0].value):
             self._place_in_several_ways(self._chains[0], self._chains[0])
         self._current = self._follow(self.run_policies())
-        self.improve(_ORDERING, _POLISHING if self.seconds_per_placement < MODEST else 0)
+        self.improve(
+            PARAMETERS.ordering_seconds,
+            PARAMETERS.polishing_seconds
+            if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds
+            else 0,
+        )
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
         """Reorder, place and polish, for so many estimated seconds."""
@@ -92,7 +89,9 @@ class Search(SearchState):
             current = self.keep([current, *self._current])
             if thorough:
                 share = (
-                    _BATCHES_IF_CHEAP if self.seconds_per_placement < MODEST else _BATCHES_IF_DEAR
+                    PARAMETERS.batch_share
+                    if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds
+                    else PARAMETERS.slow_batch_share
                 )
                 budget = WorkBudget(self.clock, share * polishing, 0.7)
                 current, polishing = (
@@ -113,7 +112,7 @@ class Search(SearchState):
             if self.is_over(exactly=True):
                 break
             orders.append(order := named_order(name, problem, given))
-            if self.seconds_per_placement < MODEST:
+            if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds:
                 self.keep(
                     [self.place(fixed_plan(order, least_loaded(problem, given, order)), given)]
                 )
@@ -129,7 +128,11 @@ class Search(SearchState):
 
     def run_policies(self) -> Floats | None:
         """Keep the best policy's schedule. Returns its completion times."""
-        clock, names, runs = self.clock.part(_POLICIES_SHARE), policy_candidates(self.problem), []
+        clock, names, runs = (
+            self.clock.part(PARAMETERS.policies_share),
+            policy_candidates(self.problem),
+            [],
+        )
 
         def simulate(name: str | None) -> tuple[Floats, SegmentStore] | None:
             with suppress(OutOfTime):
@@ -149,7 +152,11 @@ class Search(SearchState):
     def _follow(self, done: Floats | None) -> list[Candidate]:
         """Place coflows in the order in which they completed. Returns the best such, if any."""
         found: list[Candidate] = []
-        for _ in range(_ECHOES if self.seconds_per_placement < MODEST else 1):
+        for _ in range(
+            PARAMETERS.reorder_passes
+            if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds
+            else 1
+        ):
             if done is None or self.is_over():
                 break
             ordering = self.orders.rate(topological(self.given.graph, done))
@@ -164,7 +171,9 @@ class Search(SearchState):
     def _reorder(self, chains: list[Ordering], seconds: float, thorough: bool) -> list[Ordering]:
         """Improve both orders on the estimate from port loads."""
         for_placing = min(1.0, 2.5 * self.seconds_per_placement / max(self.clock.left(), 1e-9))
-        share = (0.4 if self.seconds_per_placement < CHEAP else 0.8) * (1 - for_placing)
+        share = (0.4 if self.seconds_per_placement < PARAMETERS.fast_placement_seconds else 0.8) * (
+            1 - for_placing
+        )
 
         def improve(start: tuple[Ordering, np.random.Generator]) -> Ordering:
             budget = WorkBudget(self.clock, seconds, share * (1 if self.pool else 0.5), thorough)
@@ -184,21 +193,30 @@ class Search(SearchState):
         ]
         current: list[Candidate] = []
         has_inner_links = self.given.flows.path.shape[1] > 2
-        slow = self.seconds_per_placement >= MODEST and has_inner_links and not self.problem.splits
+        slow = (
+            self.seconds_per_placement >= PARAMETERS.moderate_placement_seconds
+            and has_inner_links
+            and not self.problem.splits
+        )
         if slow and not (thorough or self._flows_are_alike or self.is_over()):
             # Across uplinks, arranging the flows more than doubles the segments, for about 1%.
             return self.keep([self.place_as(PlacementStrategy(best, AS_GIVEN, looks_ahead=False))])
-        for pair in pairs if self.seconds_per_placement < CHEAP else pairs[:1]:
+        for pair in (
+            pairs if self.seconds_per_placement < PARAMETERS.fast_placement_seconds else pairs[:1]
+        ):
             if not self.is_over():
                 current = [self.keep([*current, *self.both(self.place_as, *pair)])]
         if (
             current
             and not self.is_over()
-            and (self.seconds_per_placement < MODEST or self._flows_are_alike)
+            and (
+                self.seconds_per_placement < PARAMETERS.moderate_placement_seconds
+                or self._flows_are_alike
+            )
         ):
             usual = current[0]
             tried = [usual, *self.both(self.place_in_rounds, best, second)]
-            if self.seconds_per_placement < MODEST:
+            if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds:
                 same = tried[1] if usual.plan.order is best.order else tried[2]
                 tried.append(self.place_crossed(usual, same))
             current = [self.keep(tried)]
@@ -217,7 +235,7 @@ class Search(SearchState):
         while (
             idle < max_failures and budget.allows(self.seconds_per_placement) and not self.is_over()
         ):
-            if turn % _REFRESH == 0:
+            if turn % PARAMETERS.refresh_turns == 0:
                 plan = current.plan
                 expected = self.orders.rate(plan.order, np.maximum(plan.coflow_core, 0))
                 loss = np.maximum(current.placement.completion - expected.done, 0)

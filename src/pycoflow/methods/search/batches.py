@@ -9,11 +9,9 @@ import numpy as np
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Plan
 from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.state import Candidate, SearchState
 from pycoflow.model.arrays import Floats, Ints, ranks
-
-_AT_ONCE = 32
-"""Coflows that one trial changes."""
 
 
 def polish_in_batches(state: SearchState, current: Candidate, budget: WorkBudget) -> Candidate:
@@ -37,7 +35,7 @@ def polish_in_batches(state: SearchState, current: Candidate, budget: WorkBudget
 
 
 def _pick(loss: Floats, random: np.random.Generator) -> Ints:
-    count = min(_AT_ONCE, (int(np.count_nonzero(loss)) + 1) // 2)
+    count = min(PARAMETERS.batch_size, (int(np.count_nonzero(loss)) + 1) // 2)
     return random.choice(len(loss), count, replace=False, p=loss / loss.sum())
 
 

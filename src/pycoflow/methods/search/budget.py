@@ -4,15 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.progress import Clock
-
-_FIRST_ROUND = 2.0
-"""Estimated seconds. Each further round is twice as long, up to the longest."""
-_LONGEST_ROUND = 16.0
-_ROUNDS = 8
-"""With no time limit, at most so many."""
-_WORTH_GOING_ON = 0.05
-"""With no time limit, a round must close this part of what is still missing."""
 
 
 class WorkBudget:
@@ -47,9 +40,11 @@ def in_rounds(
     `missing` is how far the value is above its aim. Work that is `sure` to get there need not show
     progress on the way.
     """
-    seconds, rounds = _FIRST_ROUND, 0
+    seconds, rounds = PARAMETERS.first_round_seconds, 0
     while (before := missing()) > 0 and not clock.expired() and work(seconds):
-        seconds, rounds = min(2 * seconds, _LONGEST_ROUND), rounds + 1
-        stalled = rounds > 1 and missing() > (1 - _WORTH_GOING_ON) * before and not sure()
-        if clock.limit is None and (stalled or rounds == _ROUNDS):
+        seconds, rounds = min(2 * seconds, PARAMETERS.longest_round_seconds), rounds + 1
+        stalled = (
+            rounds > 1 and missing() > (1 - PARAMETERS.least_round_gain) * before and not sure()
+        )
+        if clock.limit is None and (stalled or rounds == PARAMETERS.most_rounds):
             return

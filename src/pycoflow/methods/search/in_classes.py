@@ -12,18 +12,12 @@ from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.policies.classes import InClasses
 from pycoflow.methods.policies.simulate import SegmentStore
 from pycoflow.methods.search.budget import WorkBudget, in_rounds
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Floats, Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, OutOfTime
 
-_MANY_FLOWS = 100_000
-"""With more, one simulation is all that the default effort affords."""
-_USUAL = 1.5
-"""Estimated seconds."""
-_PER_SEGMENT, _PER_COFLOW = 3e-8, 2e-4
-_TRIES = 12
-"""For each coflow, moves in a row that may fail."""
 _NAMED = ("sebf", "bssi", "lcf", "fifo", "edf", "critical-path", "scf", "ncf")
 
 
@@ -37,10 +31,10 @@ class ClassSearch:
         """`done` and `order` are of the best schedule with no limit on classes."""
         problem, options, self._bound = self._problem, self._options, bound
         self._best = np.argsort(done, kind="stable")
-        few = len(self._demand.flows.duration) <= _MANY_FLOWS
+        few = len(self._demand.flows.duration) <= PARAMETERS.class_search_flows
         if options.classes == 1 or len(done) < 2 or not (few or options.asks_for_more):
             return self._best
-        budget = WorkBudget(self._clock, _USUAL, 0.8)
+        budget = WorkBudget(self._clock, PARAMETERS.class_search_seconds, 0.8)
         self._try([self._best], budget)
         self._try([] if order is None else [order], budget)
         self._try((named_order(name, problem, self._demand) for name in _NAMED), budget)
@@ -70,7 +64,10 @@ class ClassSearch:
                 done = simulate(self._demand, network, self._clock.overtime(None))
             except OutOfTime:
                 return
-            budget.charge(seconds_each := _PER_SEGMENT * store.segments + _PER_COFLOW * len(order))
+            budget.charge(
+                seconds_each := PARAMETERS.seconds_per_simulated_segment * store.segments
+                + PARAMETERS.seconds_per_simulated_coflow * len(order)
+            )
             self._seconds = seconds_each
             if (value := self._problem.value(done)) <= self._value:
                 self._value, self._best, self._done = value, order, done
@@ -78,7 +75,11 @@ class ClassSearch:
     def _climb(self, budget: WorkBudget) -> bool:
         """Put a coflow just ahead of one active with it. Returns whether the budget ran out."""
         release, idle = self._demand.graph.release, 0
-        while len(self._done) and idle < _TRIES * len(release) and self._missing():
+        while (
+            len(self._done)
+            and idle < PARAMETERS.class_failures_per_coflow * len(release)
+            and self._missing()
+        ):
             if not budget.allows(2 * self._seconds):
                 return True
             order, before = self._best, self._value

@@ -21,10 +21,8 @@ from pycoflow.methods.search.estimate import (
     idle_lanes,
     locate,
 )
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Floats, Ints, group, offsets, owners, spans
-
-_WINDOW = 600
-"""At most so many coflows are reordered at a time, so that a sweep is linear in their number."""
 
 
 class _Window(NamedTuple):
@@ -66,10 +64,16 @@ class _MoveCosts(NamedTuple):
 def window_edges(ready: Floats, done: Floats, shift: int) -> list[int]:
     """Where to cut an order by completion: windows a few times as long as coflows overlap."""
     count, ends = len(done), np.sort(done)
-    if count <= _WINDOW:
+    if count <= PARAMETERS.insertion_window:
         return [0, count]
     overlap = np.searchsorted(ends, done) - np.searchsorted(ends, ready)
-    size = int(np.clip(4 * np.percentile(overlap, 95), _WINDOW // 6, _WINDOW))
+    size = int(
+        np.clip(
+            4 * np.percentile(overlap, 95),
+            PARAMETERS.insertion_window // 6,
+            PARAMETERS.insertion_window,
+        )
+    )
     return [0, *range(shift % size + 1, count, size), count]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Placement, Plan
 from pycoflow.methods.search.order_moves import DRAWS, shift
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
@@ -20,11 +21,13 @@ class PlanMoves:
         """Change coflow k's place, its cores, or the order of its flows."""
         random, cores, start = self._random, self._problem.cores, self._demand.flows.start
         width, splits = start[k + 1] - start[k], self._problem.splits
-        if splits and width and random.random() < 0.35:
+        if splits and width and random.random() < PARAMETERS.move_flow_chance:
             return self._move_flow(plan, placement, k)
         choice = random.random()
-        if choice < 0.3 and width > 1:
-            style = random.integers(len(STYLES) if choice < 0.15 else 1 << 30)
+        if choice < PARAMETERS.restyle_chance and width > 1:
+            style = random.integers(
+                len(STYLES) if choice < PARAMETERS.restyle_chance / 2 else 1 << 30
+            )
             return plan._replace(style=_with(plan.style, k, style))
         if choice > (0.85 if splits else 0.75) and cores > 1 and width:
             core = plan.coflow_core[k]

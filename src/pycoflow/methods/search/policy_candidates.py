@@ -6,28 +6,26 @@ order in which a policy completes its coflows is a good one to start from.
 
 from __future__ import annotations
 
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.table import POLICIES
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
-
-_VERY_FEW_FLOWS, _FEW_FLOWS = 200, 10_000
-_MANY_FLOWS = 200_000
-_NARROW = 50
-_MANY_COFLOWS = 50_000
 
 
 def policy_candidates(problem: Problem) -> tuple[str, ...]:
     """The policies whose chance is worth their time, the quickest first."""
     flows, coflows = problem.instance.num_flows, problem.instance.num_coflows
-    if flows > max(_MANY_FLOWS, _NARROW * coflows):
+    if flows > max(PARAMETERS.most_policy_flows, PARAMETERS.narrow_coflow_flows * coflows):
         return ()
-    if coflows > _MANY_COFLOWS:
+    if coflows > PARAMETERS.most_ranked_coflows:
         return ("srpt",)  # The others rank all that is active anew at every arrival.
     knowing_sizes = ("srpt", "sincronia-online", "varys")
-    if problem.objective.policies and flows > _VERY_FEW_FLOWS:
+    if problem.objective.policies and flows > PARAMETERS.all_policies_flows:
         return problem.objective.policies
-    if flows > _FEW_FLOWS and problem.objective.term is not Term.ALL:
+    if flows > PARAMETERS.several_policies_flows and problem.objective.term is not Term.ALL:
         return knowing_sizes
-    if flows > _VERY_FEW_FLOWS:  # The rest are these with a poorer order, or poorer cores.
+    if (
+        flows > PARAMETERS.all_policies_flows
+    ):  # The rest are these with a poorer order, or poorer cores.
         return (*knowing_sizes, "aalo", "fair", *["weaver"] * problem.splits)
     return (*knowing_sizes, *(policy for policy in POLICIES if policy not in knowing_sizes))

@@ -13,6 +13,7 @@ from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.estimate import LoadModel, evaluate, idle_lanes
 from pycoflow.methods.search.insertion import sweep, window_edges
 from pycoflow.methods.search.order_moves import DRAWS, GroupWeights, descend
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Floats, Ints, ranks, sum_by
 from pycoflow.model.demand import Graph
 from pycoflow.model.objectives import Term
@@ -32,7 +33,11 @@ class Ordering(NamedTuple):
 class OrderSearch:
     def __init__(self, problem: Problem, graph: Graph, model: LoadModel) -> None:
         self.problem, self.graph, self.model = problem, graph, model
-        self._per_entry = 4e-8 if graph.release.any() else 1.5e-8
+        self._per_entry = (
+            PARAMETERS.seconds_per_released_load
+            if graph.release.any()
+            else PARAMETERS.seconds_per_load
+        )
 
     def rate(self, order: Ints, core: Ints | None = None) -> Ordering:
         """With no `core`, each coflow takes the one where it ends soonest."""
@@ -53,10 +58,14 @@ class OrderSearch:
         if len(window_edges(best.ready, best.done, 0)) > 2:
             best = self._by_completion(best)  # Only then does a window hold coflows that meet.
         current, turn, failures, seconds_each = best, 0, 0, 0.0
-        noise = 0.4 if self.model.cores > 1 else 0.15
+        noise = (
+            PARAMETERS.weight_noise_with_cores if self.model.cores > 1 else PARAMETERS.weight_noise
+        )
         stalled, max_failures = (
             False,
-            (30 if budget.thorough else 3 * self.model.cores) if perturb else 1,
+            (PARAMETERS.thorough_failures if budget.thorough else 3 * self.model.cores)
+            if perturb
+            else 1,
         )
         while failures < max_failures and budget.allows(seconds_each, essential=turn < 3):
             perturbed = stalled and perturb
@@ -69,7 +78,9 @@ class OrderSearch:
             swept, work = self._sweep(current, weight, in_time, turn % 3 == 1)
             budget.charge(seconds_each := self._per_entry * work + 5e-4)
             gain = current.value - swept.value
-            stalled = not perturbed and gain <= 2e-4 * (current.value - self.problem.base)
+            stalled = not perturbed and gain <= PARAMETERS.stalled_gain * (
+                current.value - self.problem.base
+            )
             if swept.value < best.value:
                 best, failures = swept, 0
             current, turn, failures = swept, turn + 1, failures + stalled

@@ -19,6 +19,7 @@ from pycoflow.methods.cores import backwards
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.methods.search.estimate import leads, model_of
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.reordering import Ordering, OrderSearch
 from pycoflow.model.arrays import Floats, Ids, Ints, owners
 from pycoflow.model.demand import Demand, Flows, longest_first
@@ -29,12 +30,6 @@ from pycoflow.progress import Clock
 A = TypeVar("A")
 B = TypeVar("B")
 
-CHEAP = 0.02
-"""Seconds a placement, below which hundreds can be tried."""
-MODEST = 0.1
-"""Seconds a placement, below which a dozen can."""
-_PER_SEGMENT, _PER_LANE, _PER_CALL = 1.2e-7, 2e-8, 2e-4
-"""What a placement costs, in estimated seconds."""
 _UNPROVABLE = 2 * ACCURACY
 """A gap this small may be the bound's own inaccuracy, which no search would close."""
 
@@ -81,9 +76,10 @@ class SearchState:
         self.best = Candidate(problem.value(placement.completion), plan, placement, demand)
         self.random = np.random.default_rng(options.seed)
         self.seconds_per_placement = (
-            _PER_SEGMENT * (placement.size() + len(demand.flows.duration)) + _PER_CALL
+            PARAMETERS.seconds_per_segment * (placement.size() + len(demand.flows.duration))
+            + PARAMETERS.seconds_per_call
         )
-        self.seconds_per_placement += _PER_LANE * problem.cores * demand.num_links
+        self.seconds_per_placement += PARAMETERS.seconds_per_lane * problem.cores * demand.num_links
         self.pool: ThreadPoolExecutor | None = None
         self._free_form: Schedule | None = None
         self._free_form_value, self._free_form_done = math.inf, placement.completion

@@ -11,6 +11,7 @@ import itertools
 import numpy as np
 
 from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import MOST_COLUMNS, Window
 from pycoflow.methods.search.state import SearchState
@@ -18,33 +19,31 @@ from pycoflow.model.arrays import Floats
 from pycoflow.model.schedule import Schedule
 
 _MOST_AMOUNTS = 2_000_000
-_FIRST_WIDTH, _WIDER = 12, 1.5
-"""Completions in a window at first, and their growth once a pass gains little."""
-_LITTLE = 0.005
-"""Of what is still unproven."""
-_SHUFFLE = 3
-"""By how many places chance may move a coflow among those that complete together."""
-_PER_AMOUNT, _PER_WINDOW, _SOLVING = 1e-6, 2e-3, 1e-6
-"""Estimated seconds. The last is for a program's columns to the power of 1.5."""
 
 
 class Retiming:
     def __init__(self, state: SearchState, done: Floats, schedule: Schedule) -> None:
         self._state, self._done, self._schedule = state, done, schedule
-        self._width, self._passes, self._turn = float(_FIRST_WIDTH), 0, np.zeros(len(done))
+        self._width, self._passes, self._turn = (
+            float(PARAMETERS.first_retiming_width),
+            0,
+            np.zeros(len(done)),
+        )
         self.exhausted = not 0 < len(schedule) <= _MOST_AMOUNTS / 2
 
     def improve(self, budget: WorkBudget) -> None:
         state, value = self._state, self._state.problem.value
         while not (self.exhausted or state.is_over()):
-            if not budget.allows(4 * _PER_AMOUNT * len(self._schedule)):
+            if not budget.allows(4 * PARAMETERS.seconds_per_amount * len(self._schedule)):
                 return
             before = value(self._done)
             self._pass(budget)
             state.offer(self._done, self._schedule)
-            if before - value(self._done) <= _LITTLE * (before - state.proof.bound):
+            if before - value(self._done) <= PARAMETERS.little_retiming_gain * (
+                before - state.proof.bound
+            ):
                 self.exhausted |= self._width >= 3 * len(self._done)
-                self._width *= _WIDER
+                self._width *= PARAMETERS.retiming_growth
 
     def _pass(self, budget: WorkBudget) -> None:
         state = self._state
@@ -52,10 +51,17 @@ class Retiming:
         if table.size() > _MOST_AMOUNTS:
             self.exhausted = True
             return
-        windows, rebuilding = self._windows(table), _PER_AMOUNT * table.size()
+        windows, rebuilding = self._windows(table), PARAMETERS.seconds_per_amount * table.size()
         sizes = np.array([w.columns for w in windows if w.columns <= MOST_COLUMNS])
         self.exhausted = 2 * len(sizes) < len(windows)
-        budget.charge(rebuilding + float((_PER_WINDOW + _SOLVING * sizes**1.5).sum()))
+        budget.charge(
+            rebuilding
+            + float(
+                (
+                    PARAMETERS.seconds_per_window + PARAMETERS.seconds_per_window_size * sizes**1.5
+                ).sum()
+            )
+        )
 
         clock = state.clock.within(state.clock.left() - rebuilding)
 
@@ -65,7 +71,9 @@ class Retiming:
         even, odd = state.both(solve, windows[::2], windows[1::2])
         self._done, self._schedule = table.timed(Amounts.join(even + odd))
         # Of coflows that now complete together, the later was held up: it goes first next time.
-        self._turn = _SHUFFLE * state.random.random(len(self._done)) - table.events.done
+        self._turn = (
+            PARAMETERS.retiming_shuffle * state.random.random(len(self._done)) - table.events.done
+        )
         self._passes += 1
 
     def _windows(self, table: Timetable) -> list[Window]:
