@@ -1,4 +1,10 @@
-"""The bound on what can be on time: on each port, what is due within a window must fit into it."""
+"""The bound on the late weight: on each link, what is due within a window must fit into it.
+
+A window whose load exceeds its length gives a covering row: enough of its coflows must be late to
+remove the excess. The least weight that covers all rows is a lower bound. Coflows that share no
+window are independent, so each connected component is a small integer program. Leaving out rows or
+stopping early only weakens the bound. The manual has the proof.
+"""
 
 from __future__ import annotations
 

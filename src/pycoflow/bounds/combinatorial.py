@@ -1,4 +1,9 @@
-"""Bounds that need no solver."""
+"""Bounds that need no solver.
+
+No coflow completes before its longest path of releases, delays and least durations. For the
+makespan, each link is also a preemptive machine with heads and tails, which Jackson's rule solves
+exactly. The cost is a sort of the link loads.
+"""
 
 from __future__ import annotations
 

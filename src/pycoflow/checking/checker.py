@@ -1,4 +1,10 @@
-"""Checks a schedule against the model alone. It shares no code with `engine/`."""
+"""Checking a schedule against the model alone. It shares no code with `engine/`.
+
+The checker adds up what each flow sends, sweeps each link over time for overloads, and recomputes
+ready and completion times from the segments. Every reported value comes from here. Segments may
+arrive in batches, so a schedule need not fit in memory. The cost is linear, plus a sort of any
+batch in which some link may be overloaded.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,9 @@
-"""Rules for choosing cores, given the order.
+"""Rules that choose cores for a given order of the coflows.
 
-Each looks at a flow's or a coflow's fullest link on the sender's side and on the receiver's, in
-time.
+`least_loaded` is the rule of the paper's Algorithms 1 and 2, `by_own_loads` is Weaver's (Huang, Xia
+and Ng), and `backwards` is ours. Each looks at the fullest link on the sender's side and on the
+receiver's, measured in time. A flow gets exactly one core. Each rule costs O(hops × cores) for each
+flow.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""Branch and bound: first on the order of releases, ready times and completions, then on cores."""
+"""The optimum of a small instance, by branch and bound.
+
+It branches first on the order of releases, ready times and completions, and then on the cores. Each
+node is a linear program (see `program`), which is exact at a leaf. The least bound of the open
+nodes is valid at every moment. The cost is exponential, so only instances of about a dozen coflows
+are tried.
+"""
 
 from __future__ import annotations
 

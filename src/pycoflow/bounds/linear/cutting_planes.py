@@ -1,4 +1,10 @@
-"""Solves a relaxation with HiGHS, adding port inequalities as they are violated."""
+"""Solving a relaxation with HiGHS, by adding link inequalities as they are violated.
+
+The paper's programs have a row for every set of coflows on a link (Queyranne's inequalities), but
+few of them are tight. Each round solves the rows so far and adds the most violated sets. The bound
+never rests on the solver: its multipliers are checked by `lagrangian.certify`. Work is limited in
+simplex iterations, so a run stops at the same point on every machine.
+"""
 
 from __future__ import annotations
 

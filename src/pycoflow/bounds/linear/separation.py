@@ -1,4 +1,9 @@
-"""Exact separation: the port inequalities that a point violates most."""
+"""Exact separation: the link inequalities that a point violates most.
+
+For a fixed earliest start, the most violated set is a prefix of the entries sorted by mean busy
+time (Queyranne 1993; Goemans 1996). One scan for each distinct start therefore finds it, at a cost
+that is quadratic in a busy period's entries at worst.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The integral of the slices over time, refined where it falls most short of a schedule."""
+"""The bound from time slices, as an integral over time.
+
+The objective is the integral of the weight that is released and unfinished. At each instant, the
+least such weight is a covering problem (see `covering`). Between two releases that least weight
+cannot rise, so solving the end of an interval bounds all of it. Intervals are refined where the
+bound falls furthest below a known schedule. The bound is valid at every step, and each step costs
+one small branch and bound.
+"""
 
 from __future__ import annotations
 

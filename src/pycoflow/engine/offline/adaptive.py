@@ -1,4 +1,10 @@
-"""Choices made for one coflow from the free time that is left: its cores and its flows' order."""
+"""Choosing one coflow's cores and the order of its flows, from the free time that is left.
+
+The paper fixes both in advance. Here `spread` gives each flow the core with most room on its links,
+and `arrange` puts first the flows on the links with least time to spare. Both only read the
+timeline, so any choice gives a valid schedule. The cost is O(flows × cores) and a sort of the
+coflow's links.
+"""
 
 from __future__ import annotations
 

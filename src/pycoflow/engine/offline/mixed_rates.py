@@ -1,4 +1,10 @@
-"""Sending a flow where links differ: it always takes all that its tightest link has free."""
+"""Sending one flow where links differ in rate, or where a path has inner links.
+
+The flow always takes all that its tightest link has free, so it may leave part of another link to
+later flows. Each gap of the timeline therefore records the rate in use. The invariant is that this
+rate never exceeds the link's capacity. The cost is linear in the gaps that the flow meets on its
+links.
+"""
 
 from __future__ import annotations
 

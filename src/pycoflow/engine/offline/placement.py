@@ -1,7 +1,10 @@
-"""List scheduling without an event loop.
+"""List scheduling of a whole instance, without an event loop.
 
-The order is static and topological, so a flow never affects one ahead of it: flows are placed one
-at a time, each taking all that its tightest link has free, from the earliest instant on.
+This is the scheduling step of the paper's Algorithms 1 and 2. The order is fixed and topological,
+so a flow never affects one ahead of it. Flows can therefore be placed one at a time: each takes all
+that its tightest link has free, from its ready time on. The invariant is that a placed flow never
+moves, so completion times are final as soon as they are known. The cost is about constant for each
+segment and for each gap that is skipped.
 """
 
 from __future__ import annotations

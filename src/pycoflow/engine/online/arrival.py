@@ -1,4 +1,8 @@
-"""Choosing cores for coflows as they arrive, by the work that is left."""
+"""Choosing cores for coflows as they arrive, by the work that is left on each link.
+
+This is the online form of the paper's rules, with the remaining work in place of the total load. A
+flow keeps its core until it ends. The cost is O(hops × cores) for each flow.
+"""
 
 from __future__ import annotations
 

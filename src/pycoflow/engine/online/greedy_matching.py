@@ -1,8 +1,11 @@
-"""A network that list-schedules online: the greedy matching of the flows, by priority.
+"""A network that list-schedules online, by keeping the greedy matching of the flows by priority.
 
 Each lane keeps its flows in a linked list, sorted by key. When a lane falls free it offers itself
 down that list. Offers are settled from the least key up, and one that preempts a flow frees a
 further lane, so the matching is repaired exactly without being rebuilt.
+
+The invariant is that every waiting flow has a lane that a flow of higher priority holds. An event
+costs time in proportion to the flows that it scans, and not to all that are active.
 """
 
 from __future__ import annotations

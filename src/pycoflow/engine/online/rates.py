@@ -1,4 +1,10 @@
-"""The steps that sharing policies build their allocations from. Rates are shares of `--rate`."""
+"""The steps from which sharing policies build their allocations. Rates are shares of `--rate`.
+
+`fill_fairly` is progressive filling for max-min fairness (Bertsekas and Gallager). `pace` is the
+MADD rule of Varys. Each step only takes from `LaneState.free`, so no combination of steps can
+overload a link. Each is linear in the hops of the flows that it is given; `fill_fairly` adds a heap
+of the lanes.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""A network whose flows share ports, at rates that hold from one allocation to the next."""
+"""A fluid network whose flows share links, at rates that hold from one allocation to the next.
+
+A policy is one function that sets the rates of the active flows. The network calls it, holds the
+rates until a flow ends or a coflow arrives, writes the segments, and repeats. Between allocations
+all rates are zero and all links are free. An allocation costs time linear in the active flows, so
+on large instances rates are held a little longer (see `Rule`), as CoflowSim does with its epochs.
+"""
 
 from __future__ import annotations
 

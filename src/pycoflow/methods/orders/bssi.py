@@ -1,4 +1,10 @@
-"""Sincronia's primal-dual order."""
+"""Sincronia's order: bottleneck, select, scale, iterate (Agarwal et al., SIGCOMM 2018).
+
+It fills the order from the back. On the link with most load left, the coflow with the least weight
+per load goes last, and the others' weights are reduced by that ratio times their load. The reduced
+weights stay non-negative, which makes them a feasible dual solution and gives the factor of 4. The
+cost is O(coflows × coflows on a link) at worst.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Orders for deadlines. CS-MHA and DCoflow reckon as if all were released at once."""
+"""Orders for deadlines: earliest deadline first, CS-MHA (Luo et al.) and DCoflow (Luu et al.).
+
+The last two estimate completion times from link loads, as if all coflows were released at once, and
+move the coflows that would be late to the end. Deadlines are first passed back to predecessors, and
+every order is made topological. EDF and CS-MHA cost a sort, and DCoflow is quadratic in the
+coflows.
+"""
 
 from __future__ import annotations
 

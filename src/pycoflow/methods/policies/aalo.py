@@ -1,4 +1,9 @@
-"""Aalo as CoflowSim runs it: strict priority by queue, then by arrival, in a single pass."""
+"""Aalo (Chowdhury and Stoica, SIGCOMM 2015), as CoflowSim runs it.
+
+Aalo does not know sizes. A coflow drops to a lower queue whenever the bytes that it has sent pass a
+limit, and the limits grow geometrically. Queues have strict priority, and each is served in order
+of arrival, in one pass over the active flows.
+"""
 
 from __future__ import annotations
 

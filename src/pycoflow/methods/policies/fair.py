@@ -1,4 +1,8 @@
-"""Per-flow max-min fair sharing: the model of plain TCP."""
+"""Per-flow max-min fair sharing, which is the usual fluid model of TCP.
+
+It ignores coflows. Every flow has a full link on which no other flow is faster. An allocation is
+linear in the hops of the active flows, plus a heap of the links.
+"""
 
 from __future__ import annotations
 

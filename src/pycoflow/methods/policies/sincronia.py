@@ -1,4 +1,8 @@
-"""List scheduling by BSSI on the work that remains, ordered again as coflows arrive."""
+"""Online Sincronia: list scheduling by the BSSI order of the work that remains.
+
+The active coflows are ordered again at each arrival, which costs one run of `bssi` on them. In
+between, flows are served greedily in that order, so a waiting flow always has a full link.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""List scheduling by what each flow has left."""
+"""Shortest remaining processing time first, flow by flow, as in pFabric.
+
+It ignores coflows. A flow waits only if a shorter one fills one of its links. On the paper's fabric
+the greedy matching is repaired at each event; elsewhere each allocation sorts the active flows.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Varys: the smallest remaining bottleneck first."""
+"""Varys (Chowdhury, Zhong and Stoica, SIGCOMM 2014): the smallest remaining bottleneck first.
+
+Each coflow in turn gets the least rates that finish its flows together. What is left is then shared
+out, so that no link idles while a flow could use it. An allocation costs a sort of the active
+coflows and a few passes over their flows.
+"""
 
 from __future__ import annotations
 

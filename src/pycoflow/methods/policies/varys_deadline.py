@@ -1,4 +1,9 @@
-"""Varys with admission: a newcomer is promised its deadline if the rates for that are free."""
+"""Varys with admission control (Chowdhury, Zhong and Stoica, SIGCOMM 2014).
+
+A new coflow is admitted if the rates that finish it exactly at its deadline are free. An admitted
+coflow keeps those rates, so it is never late. The others get what is left. An allocation is linear
+in the active flows.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Weaver (Huang, Xia and Ng): cores by a coflow's own loads alone, and then Varys on each core."""
+"""Weaver (Huang, Xia and Ng, IPDPS 2020): cores by each coflow's own loads, then Varys on each
+core.
+
+The cores are chosen before the run and never change. A coflow's flows on one core are scheduled as
+a coflow of their own. The cost is that of Varys.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The default method for `late`: choose which coflows to admit, test the choice, and repair it."""
+"""The default method for the objective `late`: choose which coflows to admit, and repair the
+choice.
+
+The first choice comes from the bound's integer program. The admitted coflows are placed by earliest
+deadline, and those that still end late are refused. Small instances then test choices exactly with
+a linear program. Refused coflows are still sent, after the others. Each step costs one placement or
+one program.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,10 @@
-"""The default method: the paper's schedule, and then steps that keep only what is better.
+"""The default method: the paper's schedule, followed by steps that keep only what is better.
 
-Work is done in pairs, on two threads if there are two, so the result does not depend on their
-number.
+The search starts from the best named orders and online policies, improves the order on a fast
+estimate, places it in several ways, and then hill-climbs on real schedules. The best schedule is
+never replaced by a worse one, so the paper's guarantee holds for the result. Work is done in pairs,
+on two threads if there are two, and the result does not depend on their number. `parameters` sets
+what each step may cost.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""Changing many coflows in one placement, and keeping the changes that seem to have helped."""
+"""Changing many coflows in one placement, and keeping the changes that seem to have helped.
+
+Where a placement is slow, one move for each placement is too few. A trial changes a batch of
+coflows, credits each with its own gain and a share of the gains behind it, and places the plan
+again with only the changes that gained. A plan is kept only if its real value is better. A round
+costs four placements.
+"""
 
 from __future__ import annotations
 

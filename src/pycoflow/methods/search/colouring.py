@@ -1,6 +1,8 @@
-"""Each coflow as a sequence of matchings, as few as the flows on its busiest port (König).
+"""Each coflow as a sequence of matchings, as few as it has flows on its busiest port.
 
-With equal flows that is optimal on any number of equal cores, whatever the order of the rows.
+This is König's edge colouring of a bipartite graph, by swapping two colours along an alternating
+path. No two flows of one colour share a port. With equal flows it is optimal on any number of equal
+cores. The cost is O(flows × ports) for each coflow at worst.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""The search for the order that is best when only priority classes enforce it."""
+"""The search for the order that is best when only priority classes enforce it.
+
+No estimate captures sharing within a class, so each candidate is simulated. The search starts from
+the unrestricted schedule's order and the named orders, and then moves a coflow just ahead of one
+that was active with it. It keeps a move that loses nothing. Each move costs one simulation.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Meeting deadlines exactly: a linear program in what each flow sends between two of them."""
+"""Meeting deadlines exactly, by a linear program.
+
+Time is cut at every release and deadline, and a column is the part of a flow that is sent in one
+span. With the cores fixed and no precedence, a set of coflows can be on time exactly if this
+program can send all of each. The plan is then followed in the simulator, so the solver's rounding
+cannot make the schedule invalid. There is a column for each flow and span of its window.
+"""
 
 from __future__ import annotations
 

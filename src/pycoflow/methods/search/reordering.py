@@ -1,4 +1,10 @@
-"""The search for an order, and for whole coflows' cores, on the estimate from port loads."""
+"""The search for an order, and for whole coflows' cores, on the estimate from link loads.
+
+It is an iterated local search. Sweeps of best insertion run until they stall, and a sweep with
+random weights then leaves the local optimum. Where precedence or jobs tie coflows together, random
+moves follow. Every order stays topological, and the best is never lost. A sweep is linear in the
+coflows, since it works in windows.
+"""
 
 from __future__ import annotations
 
