@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import cases
 import pycoflow
 from pycoflow.checking.checker import check
+from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import Window
 from pycoflow.model.demand import demand_of
@@ -68,7 +69,9 @@ def test_rates_repair_what_the_order_of_flows_loses():
 
 
 def test_more_effort_finds_a_schedule_that_follows_no_order(monkeypatch):
-    monkeypatch.setattr("pycoflow.methods.search.budget._ROUNDS", 2)
+    monkeypatch.setattr(
+        "pycoflow.methods.search.budget.PARAMETERS", SearchParameters(most_rounds=2)
+    )
     instance = pycoflow.generate(24, 5, seed=3, mix=(1, 1, 0, 0), load=1.2)
     usual, better = pycoflow.solve(instance), pycoflow.solve(instance, gap=0)
     assert better.value < usual.value and better.priority is None

@@ -91,7 +91,7 @@ class LateWeight(Objective):
     is_time = False
     first_bound = "bounds.admission:first_bound"
     provers: ClassVar[Mapping[str, str]] = {"deadline windows": "bounds.admission:Admission"}
-    search = "methods.search.admission:Admitting"
+    search = "methods.search.admission:AdmissionSearch"
     orders = (*Objective.orders, "edf", "cs-mha", "dcoflow")
     policies = ("varys-deadline", "varys")
     compared = ("auto", "edf", "cs-mha", "dcoflow", "varys-deadline", "varys", "fair")
