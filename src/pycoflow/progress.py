@@ -99,6 +99,17 @@ class Clock:
         """A silent clock that may outlast this one's limit, but that Ctrl-C still ends."""
         return _Overtime(seconds, parent=self)
 
+    @contextmanager
+    def using(self, fraction: float) -> Iterator[None]:
+        """In this block, the limit is only this fraction of the time that is left."""
+        whole = self.limit
+        if whole is not None:
+            self.limit = self.elapsed() + fraction * max(whole - self.elapsed(), 0.0)
+        try:
+            yield
+        finally:
+            self.limit = whole
+
     def separate(self, label: str = "") -> Clock:
         """The clock of a run with a fresh limit of its own, which Ctrl-C ends with this one."""
         report = (lambda text: self.say(f"{label}: {text}")) if label else self._progress

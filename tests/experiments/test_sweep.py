@@ -122,7 +122,7 @@ def test_only_what_changed_runs_again(plan, save, tmp_path):
 def test_a_failed_run_is_a_row_and_is_tried_again(plan, save, tmp_path, monkeypatch):
     plan.write_text('methods = "fifo"\ninputs = ["flows.csv", "missing.csv"]')
     with monkeypatch.context() as patch, pytest.warns(pycoflow.InputWarning, match="missing.csv"):
-        patch.setattr("pycoflow.solver.pipeline.run", lambda *_: 1 / 0)
+        patch.setattr("pycoflow.solver.pipeline.run_routed", lambda *_: 1 / 0)
         errors = pycoflow.sweep(plan, tmp_path, workers=0)["error"]
     assert "ZeroDivisionError" in errors[0] and "cannot read the file" in errors[1]
     save("missing.csv", FLOWS)

@@ -42,6 +42,11 @@ class Proof(NamedTuple):
     """Completion times that are feasible for the strong relaxation."""
     paper: PaperLP | None = None
 
+    def raised_by(self, offset: float) -> Proof:
+        """The same proof, for an objective that is greater by this constant."""
+        paper = self.paper and self.paper._replace(bound=self.paper.bound + offset)
+        return self._replace(bound=self.bound + offset, paper=paper)
+
 
 def quick_proof(problem: Problem, demand: Demand) -> Proof:
     return Proof(*combinatorial_bound(problem, demand))

@@ -16,6 +16,7 @@ import numpy as np
 from pycoflow.checking.network import Network
 from pycoflow.errors import quote
 from pycoflow.jit import hot, kernel, sized
+from pycoflow.model.answer import FlowTimes
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule, Segments
@@ -30,7 +31,7 @@ _SEGMENTS_A_FLOW = 10
 
 class Violation(NamedTuple):
     kind: str
-    """One of segment, capacity, delivery, release, precedence and core."""
+    """One of segment, capacity, delivery, release, precedence, core and spine."""
     message: str
 
 
@@ -53,6 +54,8 @@ class Timed(Verdict):
     ready: Floats = field(repr=False)
     start: Floats = field(repr=False)
     completion: Floats = field(repr=False)
+    flows: FlowTimes | None = field(repr=False, default=None)
+    """Only where routing is by spine."""
 
 
 class _Fabric(NamedTuple):
@@ -128,6 +131,7 @@ class Checker:
             instance.pred.copy(),
             ready,
             instance.delay.copy(),
+            self._problem.rtt * instance.round_trips,
             completion,
         )
         if not any(violation.kind == "segment" for violation in self._violations):
@@ -138,7 +142,11 @@ class Checker:
             self._check_starts(start, release, ready, completion)
         value = self._problem.absolute(self._problem.value(completion))
         start = np.where(np.isfinite(start), start, ready)
-        return Timed(tuple(self._violations), value, ready, start, completion)
+        flows = None
+        if self._problem.fabric.routing != "spray":
+            first, last, core = (self._tally[:, column] for column in (_FIRST, _LAST, _CORE))
+            flows = FlowTimes(np.minimum(first, last), last.copy(), core.astype(np.int64))
+        return Timed(tuple(self._violations), value, ready, start, completion, flows)
 
     def _check_delivery(self) -> None:
         size, rate = self._instance.flow_size, self._instance.rate
@@ -346,10 +354,16 @@ def _sweep(batch: Segments, by_start: Ints, by_end: Ints, fabric: _Fabric, found
 
 @kernel
 def _settle(
-    order: Ints, pred_start: Ints, pred: Ints, ready: Floats, delay: Floats, completion: Floats
+    order: Ints,
+    pred_start: Ints,
+    pred: Ints,
+    ready: Floats,
+    delay: Floats,
+    latency: Floats,
+    completion: Floats,
 ) -> None:
-    """Raise releases to ready times. A coflow that sends nothing completes when it is ready."""
+    """Raise releases to ready times, and add each coflow's round trips to its last end."""
     for k in order:
         for arc in range(pred_start[k], pred_start[k + 1]):
             ready[k] = max(ready[k], completion[pred[arc]] + delay[k])
-        completion[k] = max(completion[k], ready[k])
+        completion[k] = max(completion[k], ready[k]) + latency[k]

@@ -12,13 +12,16 @@ _KINDS = ("input port", "output port", "the uplink out of rack", "the uplink int
 
 
 class Network:
-    """Link 2h is host h's input, and 2h + 1 its output. Each rack's two uplinks follow likewise."""
+    """Link 2h is host h's input, and 2h + 1 its output. Uplinks follow, by rack and spine."""
 
     def __init__(self, problem: Problem) -> None:
         self._instance = problem.instance
         self._hosts = hosts = problem.topology.hosts
         self._uplinks = hosts.uplink if len(hosts.uplink) > 1 else hosts.uplink[:0]
-        rates = np.concatenate([hosts.capacity, self._uplinks]).repeat(2)
+        self._spine = problem.spine
+        self._spines = 1 if problem.spine is None else problem.fabric.spines
+        to_spines = (self._uplinks / self._spines).repeat(self._spines)
+        rates = np.concatenate([hosts.capacity, to_spines]).repeat(2)
         self.links = len(rates)
         self.capacity: Floats = np.outer(problem.fabric.core_speeds, rates).ravel()
         """Of each link of each core, core by core."""
@@ -30,13 +33,15 @@ class Network:
         if len(self._uplinks):
             leaves, enters = rack[instance.flow_src], rack[instance.flow_dst]
             for way, own in enumerate((leaves, enters)):
-                hops.append(np.where(leaves == enters, -1, 2 * (instance.num_ports + own) + way))
+                pair = instance.num_ports + own * self._spines
+                pair += 0 if self._spine is None else self._spine
+                hops.append(np.where(leaves == enters, -1, 2 * pair + way))
         return np.stack(hops, axis=1).astype(np.int32, copy=False)
 
     def name(self, link: int) -> str:
         owner, way = divmod(int(link), 2)
         if owner < self._instance.num_ports:
             return f"{_KINDS[way]} {quote(self._instance.port_names[owner])}"
-        return (
-            f"{_KINDS[2 + way]} {quote(self._hosts.rack_names[owner - self._instance.num_ports])}"
-        )
+        rack, spine = divmod(owner - self._instance.num_ports, self._spines)
+        through = f" through spine {spine}" * (self._spine is not None)
+        return f"{_KINDS[2 + way]} {quote(self._hosts.rack_names[rack])}{through}"

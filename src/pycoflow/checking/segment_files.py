@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pycoflow.checking.checker import MOST_NAMED, Verdict, Violation, check
+from pycoflow.checking.spines import with_claimed_spines
 from pycoflow.formats.hosts import FabricOptions, fabric_of
 from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.tables.segments import read_segments
@@ -28,6 +29,7 @@ def verify(
     mode: str = "divisible",
     objective: str = "completion",
     tolerance: float = 1e-6,
+    seed: int | None = None,
     **network: Unpack[FabricOptions],
 ) -> Verdict:
     """Check a schedule: a segments file's path, a frame with its columns, or a `Schedule`.
@@ -39,12 +41,16 @@ def verify(
         InputError: The segments cannot be read. A schedule that is wrong raises nothing.
     """
     problem, tolerance = (
-        Problem(instance, 1, mode, objective, fabric_of(cores, network)),
+        Problem(instance, 1, mode, objective, fabric_of(cores, network), seed or 0),
         amount(tolerance, "tolerance", "the options"),
     )
     if isinstance(segments, Schedule):
-        return check(problem, segments, tolerance, float(np.spacing(0.0)))
-    schedule, table, misnamed = read_segments(segments, instance)
+        problem, misrouted = with_claimed_spines(problem, segments, seed is not None)
+        verdict = check(problem, segments, tolerance, float(np.spacing(0.0)))
+        return replace(verdict, violations=(*misrouted, *verdict.violations))
+    has_spines = problem.fabric.spines > 1 or problem.fabric.routing != "spray"
+    schedule, table, misnamed = read_segments(segments, instance, has_spines)
+    problem, misrouted = with_claimed_spines(problem, schedule, seed is not None)
     # Written on the input's own clock, times are only as fine as floats are near its origin.
     verdict = check(problem, schedule, tolerance, 2 * float(np.spacing(instance.origin)))
 
@@ -57,4 +63,4 @@ def verify(
         )
 
     named = (Violation("segment", message) for message in misnamed[:MOST_NAMED])
-    return replace(verdict, violations=(*named, *map(placed, verdict.violations)))
+    return replace(verdict, violations=(*named, *misrouted, *map(placed, verdict.violations)))

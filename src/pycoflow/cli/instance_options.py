@@ -108,6 +108,26 @@ class InstanceOptions:
         _fabric("--oversubscription", "X", "A rack's uplink is its hosts' total rate / X; 1."),
     ] = None
 
+    spines: Annotated[
+        str | None,
+        _fabric("--spines", "N", "Number of spine switches. Needs racks. [default: 1]"),
+    ] = None
+    routing: Annotated[
+        str | None,
+        _fabric(
+            "--routing",
+            "NAME",
+            "How flows use the spines: spray, ecmp or planned. [default: spray]",
+        ),
+    ] = None
+    draws: Annotated[
+        int | None,
+        _fabric("--draws", "N", "Number of ECMP hash seeds to run. [default: 1, or 5 for compare]"),
+    ] = None
+    rtt: Annotated[
+        str | None, _fabric("--rtt", "TIME", "Round-trip time, such as 10us. [default: 0]")
+    ] = None
+
     def read(self, several: bool = False) -> Instance:
         """With `several` rates, at the first."""
         keys = (
@@ -155,6 +175,10 @@ class InstanceOptions:
             "core_speeds": self._speeds(),
             "hosts": self.hosts,
             "rack_size": self.rack_size,
+            "spines": _listing(self.spines, int, "--spines", several),
+            "routing": _listing(self.routing, str.strip, "--routing", several),
+            "draws": self.draws,
+            "rtt": _listing(self.rtt, str.strip, "--rtt", several),
             "oversubscription": _listing(
                 self.oversubscription, str.strip, "--oversubscription", several
             ),

@@ -93,6 +93,10 @@ def verify(
     tolerance: Annotated[
         float, o.option("--tolerance", "X", "The relative error allowed in sizes and rates.")
     ] = 1e-6,
+    seed: Annotated[
+        int | None,
+        o.option("--seed", "N", "With ecmp, also check each spine against this hash seed."),
+    ] = None,
 ) -> None:
     """Check anyone's schedule. The exit status is 1 if it breaks a rule."""
     from pycoflow.formats.safe_files import json_text
@@ -101,7 +105,9 @@ def verify(
 
     with showing("checking"):
         instance = given.read()
-        verdict = pycoflow.verify(instance, segments, **given.problem(), tolerance=tolerance)
+        verdict = pycoflow.verify(
+            instance, segments, **given.problem(), tolerance=tolerance, seed=seed
+        )
     if json:
         found = {
             "value": verdict.value if verdict.ok else None,

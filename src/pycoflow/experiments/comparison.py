@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from pycoflow.errors import InputError, describe
-from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
+from pycoflow.formats.hosts import FabricOptions, draws_only_for_ecmp, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
 from pycoflow.methods.options import Method, Options, gap_of, seconds_of
 from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
@@ -30,6 +30,9 @@ from pycoflow.solver.result import Result
 
 if TYPE_CHECKING:
     import polars as pl
+
+_DRAWS = 5
+"""ECMP draws by default. One draw can be 12% off the mean, which would mislead a comparison."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,6 +101,21 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
+def _fabrics(axes: dict[str, Any], common: dict[str, Any]) -> list[Fabric]:
+    """Every combination of the listed values, once."""
+    combinations = [
+        common | dict(zip(axes, values, strict=True))
+        for values in itertools.product(*map(_listed, axes.values()))
+    ]
+    fabrics = []
+    for options in draws_only_for_ecmp(combinations):
+        each = fabric_of(options.pop("cores"), cast(FabricOptions, options))
+        fabrics.append(
+            replace(each, draws=each.draws or _DRAWS) if each.routing == "ecmp" else each
+        )
+    return list(dict.fromkeys(fabrics))
+
+
 def _at_rate(instance: Instance, rate: float | str | None) -> Instance:
     if rate is None or (value := port_rate(rate, instance.size_unit)) == instance.rate:
         return instance
@@ -129,6 +147,10 @@ def compare(
     core_speeds: Sequence[float] | None = None,
     hosts: Any = None,
     rack_size: int | None = None,
+    spines: int | Sequence[int] | None = None,
+    routing: str | Sequence[str] | None = None,
+    draws: int | None = None,
+    rtt: float | str | Sequence[float | str] | None = None,
 ) -> Comparison:
     """Run each method on each fabric. A method that fails loses no other's result.
 
@@ -145,20 +167,17 @@ def compare(
         InputError: An argument is wrong. This is found before anything runs.
     """
     common = FabricOptions(core_speeds=core_speeds, hosts=hosts, rack_size=rack_size)
-    fabrics = dict.fromkeys(
-        fabric_of(count, common | FabricOptions(fabric=whole, oversubscription=ratio))
-        for whole, count, ratio in itertools.product(
-            *map(_listed, (fabric, cores, oversubscription))
-        )
-    )
+    axes = {"fabric": fabric, "cores": cores, "oversubscription": oversubscription}
+    axes |= {"spines": spines, "rtt": with_shared_unit(_listed(rtt)), "routing": routing}
+    fabrics = _fabrics(axes, {**common, "draws": draws})
     rates = dict.fromkeys(with_shared_unit(_listed(rate)))
     problems = [
-        Problem(at_rate, 1, mode, objective, each)
+        Problem(at_rate, 1, mode, objective, each, seed)
         for at_rate in (_at_rate(instance, given) for given in rates)
         for each in fabrics
     ]
     if methods is None:
-        planning = max(len(_listed(axis)) for axis in (rate, fabric, oversubscription)) > 1
+        planning = len(problems) > len(_listed(cores))
         papers = all(problem.is_papers for problem in problems)
         usual = problems[0].objective.compared if problems else ()
         methods = (

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from pycoflow.errors import InputError, check_choice, quote, suggest
 from pycoflow.experiments.settings import Workload
-from pycoflow.formats.hosts import fabric_of
+from pycoflow.formats.hosts import draws_only_for_ecmp, fabric_of
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.text import decode
 from pycoflow.methods.options import Options, gap_of, seconds_of
@@ -37,7 +37,16 @@ _READ_KEYS = {
 }
 FILE_KEYS = ("path", "coflows", "placement")
 """An input's keys that name files."""
-FABRIC_KEYS = ("core_speeds", "hosts", "rack_size", "oversubscription")
+FABRIC_KEYS = (
+    "core_speeds",
+    "hosts",
+    "rack_size",
+    "oversubscription",
+    "spines",
+    "routing",
+    "draws",
+    "rtt",
+)
 _KINDS = {str: "text", int: "a whole number", bool: "true or false"}
 GENERATOR_KEYS = (*(field.name for field in dataclasses.fields(Workload)), "resample")
 
@@ -153,14 +162,17 @@ def _fabrics(top: dict[str, Any], folder: Path) -> Iterator[tuple[dict[str, Any]
         several = isinstance(speeds, list) and not _is_flat(speeds)
         axes["core_speeds"] = _values(speeds, "core_speeds") if several else [speeds]
     check_limit("runs", math.prod(map(len, axes.values())), "the plan")
-    for values in itertools.product(*axes.values()):
-        given: Any = dict(zip(axes, values, strict=True))
+    combinations = [dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values())]
+    given: Any
+    for given in {repr(each): each for each in draws_only_for_ecmp(combinations)}.values():
         cores, cells = given.pop("cores", None), dict(given)
         if "hosts" in given:
             given["hosts"] = folder / str(given["hosts"])
         fabric = fabric_of(cores, given)
         if "core_speeds" in cells:
             cells["core_speeds"] = ":".join(f"{speed:g}" for speed in fabric.core_speeds)
+        if "rtt" in cells:
+            cells["rtt"] = str(cells["rtt"])
         yield cells, fabric
 
 

@@ -58,6 +58,7 @@ def exercise_all() -> None:
         result = solve(instance, cores=2, method=method, threads=1)
     for method in ("auto", "srpt", "sincronia-online"):
         solve(instance, method=method, rack_size=2, oversubscription=3, threads=1, gap=1e9)
+    solve(instance, method="fifo", rack_size=1, spines=2, routing="planned", threads=1)
     timeline(result)
     solve(instance, method="fifo", classes=2)
     for linked in (False, True):

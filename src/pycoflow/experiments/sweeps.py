@@ -47,6 +47,7 @@ _MEASURED: dict[str, Any] = {
     "verified": pl.Boolean,
     **dict.fromkeys(("base", "mean_job_time", "speedup", "on_time", "on_time_bound"), pl.Float64),
     "bound_by": pl.String,
+    **dict.fromkeys(("draws_mean", "draws_min", "draws_max"), pl.Float64),
     **dict.fromkeys(("error", *versions()), pl.String),
 }
 
@@ -140,7 +141,8 @@ def _expand(plan: Plan, store: Path) -> tuple[list[tuple[str, Row]], list[Batch]
                 ]
             )
             key = hashlib.sha256(identity.encode()).hexdigest()[:32]
-            same = json.dumps([instance, named, repr(fabric), mode, objective])
+            hash_seed = seed if fabric.routing == "ecmp" else 0  # Each draw has its own bound.
+            same = json.dumps([instance, named, repr(fabric), mode, objective, hash_seed])
             labels.append(
                 (key, {"input": entry.name, **shown, **settings, **limits, _SHARED: same})
             )
@@ -158,7 +160,9 @@ def _expand(plan: Plan, store: Path) -> tuple[list[tuple[str, Row]], list[Batch]
                     keep_segments=False,
                     **limits,
                 )
-                runs.setdefault(Setting(fabric, mode, objective, plan.against), {})[key] = options
+                runs.setdefault(Setting(fabric, mode, objective, plan.against, hash_seed), {})[
+                    key
+                ] = options
     return labels, list(batches.values()), rows
 
 

@@ -35,9 +35,10 @@ class Setting(NamedTuple):
     mode: str
     objective: str
     against: str | None
+    hash_seed: int = 0
 
     def problem(self, instance: Instance) -> Problem:
-        return Problem(instance, 1, self.mode, self.objective, self.fabric)
+        return Problem(instance, 1, self.mode, self.objective, self.fabric, self.hash_seed)
 
 
 class Proven(NamedTuple):
@@ -112,6 +113,7 @@ def make_row(
         return {"error": describe(error), **versions()}
     return result.to_dict() | {
         "speedup": result.against and result.against.speedup,
+        **{f"draws_{k}": v for k, v in (result.draws.to_dict() if result.draws else {}).items()},
         "num_ports": instance.num_ports,
         "ratio": result.value / result.lp_bound if result.lp_bound else None,
         "seconds": result.seconds["total"],

@@ -42,6 +42,7 @@ class Builder:
         delay: float = 0,
         job: Name | None = None,
         deadline: float | None = None,
+        round_trips: float | None = None,
     ) -> Builder:
         """Add a coflow of (source, destination, size) flows. Predecessors may be added later.
 
@@ -51,7 +52,7 @@ class Builder:
         fields = {"release": release, "weight": weight, "after": after, "delay": delay, "job": job}
         add_coflow(
             self._draft,
-            {"id": id, "deadline": deadline, **fields},
+            {"id": id, "deadline": deadline, "round_trips": round_trips, **fields},
             flows,
             f"coflow {quote(id)}",
             strict=True,

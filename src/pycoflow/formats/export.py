@@ -87,6 +87,7 @@ def _coflow_fields(instance: Instance) -> Iterator[dict[str, Any]]:
         "job_weight": 1,
         "deadline": np.inf,
     }
+    usual_trips = instance.usual_round_trips()
     for k, coflow_id in enumerate(instance.coflow_ids):
         job = instance.job[k]
         own = members[job] == 1 and instance.job_ids[job] == coflow_id
@@ -102,6 +103,8 @@ def _coflow_fields(instance: Instance) -> Iterator[dict[str, Any]]:
         fields = {key: value for key, value in fields.items() if value != defaults[key]}
         if instance.marker[k] or (not instance.weight[k] and marker_implied_by(coflow_id)):
             fields["marker"] = Marker(instance.marker[k]).label
+        if instance.round_trips[k] != usual_trips[k]:
+            fields["round_trips"] = float(instance.round_trips[k])
         yield fields
 
 
@@ -153,7 +156,17 @@ def coflow_table(instance: Instance) -> pl.DataFrame:
             if split_after(fields["after"], ids) != after:
                 raise _Unfit(f"a table cannot list the predecessors {quote(after)}")
     columns = [pl.Series("coflow", instance.coflow_ids, pl.String)]
-    for key in ("release", "weight", "after", "delay", "job", "job_weight", "deadline", "marker"):
+    for key in (
+        "release",
+        "weight",
+        "after",
+        "delay",
+        "job",
+        "job_weight",
+        "deadline",
+        "marker",
+        "round_trips",
+    ):
         timed = key in ("release", "delay", "deadline") and instance.time_unit
         if any(key in fields for fields in rows) or (timed and key == "release"):
             kind = pl.String if key in ("after", "job", "marker") else pl.Float64

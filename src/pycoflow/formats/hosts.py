@@ -26,6 +26,10 @@ class FabricOptions(TypedDict, total=False):
     hosts: Any
     rack_size: int | None
     oversubscription: float | str | None
+    spines: int | None
+    routing: str | None
+    draws: int | None
+    rtt: float | str | None
 
 
 def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
@@ -51,6 +55,13 @@ def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
             f"--cores is {quote(cores)}, but --core-speeds lists {fabric.cores}. Drop --cores."
         )
     return fabric
+
+
+def draws_only_for_ecmp(combinations: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Drop `draws` from the options without ECMP, unless none has it: that is an error."""
+    if all(options.get("routing") != "ecmp" for options in combinations):
+        return combinations
+    return [o if o.get("routing") == "ecmp" else o | {"draws": None} for o in combinations]
 
 
 def files_of(options: FabricOptions) -> list[str]:

@@ -24,7 +24,7 @@ FORMAT = 1
 _TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate", "port_speeds")
 _COFLOW = (
     *("id", "flows", "release", "weight", "after", "delay", "job", "job_weight"),
-    *("deadline", "marker"),
+    *("deadline", "marker", "round_trips"),
 )
 _WORTH_PACKING = 32
 
@@ -134,6 +134,13 @@ def add_coflow(
             if strict:
                 raise
             warn(f"{error} This deadline is ignored.")  # Any value was, before deadlines counted.
+    if fields.get("round_trips") is not None:
+        try:
+            coflow.round_trips = amount(fields["round_trips"], "round_trips", place)
+        except InputError as error:
+            if strict:
+                raise
+            draft.ignore_round_trips(error)
     if fields.get("marker") is not None:
         coflow.marker = marker_labelled(fields["marker"], place)
     if fields.get("job") is not None:

@@ -20,7 +20,10 @@ _STARTS = {
     "summary.json": (b'{\n  "format": 1,\n  "m', b'[\n  {\n    "format": 1,\n    "m'),
     "coflows.csv": (b"coflow,job,weight,release,ready,", b"method,cores,coflow,job,"),
     "job_times.csv": (b"job,weight,release,completion,", b"method,cores,job,weight,"),
-    "segments.csv": (b"coflow,flow,src,dst,core,start,end,share\n",),
+    "segments.csv": (
+        b"coflow,flow,src,dst,core,start,end,share\n",
+        b"coflow,flow,src,dst,core,start,end,share,spine\n",
+    ),
     "classes.csv": (b"time,coflow,class,dscp",),
     "replay.csv": (b"method,coflow,job,",),
     "late.csv": (b"coflow,late_by,cause,",),

@@ -31,9 +31,30 @@ class ClassChange(NamedTuple):
     level: int
 
 
+class FlowTimes(NamedTuple):
+    """Each flow's first start, last end and core, as the checker found them."""
+
+    start: Floats
+    end: Floats
+    core: Ints
+
+
 def dscp(level: Any, classes: int) -> Any:
     """The last class is best effort. Up to eight use the class selectors, and more count by one."""
     return (classes - 1 - level) * (8 if classes <= 8 else 1)
+
+
+class Draws(NamedTuple):
+    """The results of several ECMP hash seeds, one number for each."""
+
+    value: Floats
+    mean_cct: Floats
+    mean_job_time: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        low, high = float(self.value.min()), float(self.value.max())
+        mean = min(max(float(self.value.mean()), low), high)
+        return {"count": len(self.value), "mean": mean, "min": low, "max": high}
 
 
 class ResultDetails:
@@ -51,6 +72,10 @@ class ResultDetails:
         """From the instance's origin. `instant` is `done` on an infinitely fast network."""
         self.done, self.bound, self.instant = done, bound, instant
         self.job_alone: Floats | None = None
+        self.asked = problem
+        """The problem before its routes were planned."""
+        self.flow_times: FlowTimes | None = None
+        """Kept only where flows have spines, or are about to get them."""
         release = problem.instance.release - problem.instance.origin
         self.compute = np.minimum(compute, instant - release)
         """The part of each coflow's wait for its predecessors that is delays."""
@@ -163,6 +188,8 @@ class Answer:
     against: Baseline | None = None
     classes: int | None = None
     """How many priority classes enforce the order, if only they do."""
+    draws: Draws | None = None
+    """With `ecmp`, the figures of every hash seed. All other fields are of the first."""
     on_time_bound: float | None = None
     """The most that `on_time` can be, in any schedule."""
 
@@ -245,6 +272,7 @@ class Answer:
             | {key: info[key] for key in facts}
             | {key: getattr(self, key) for key in _REPORTED}
             | {"fabric": self.details.problem.describe()}
+            | {"draws": None if self.draws is None else self.draws.to_dict()}
             | {"against": None if self.against is None else self.against.to_dict()}
             | ({"steps": self.steps()} if self.instance.steps.any() else {})
             | {"segments": self.num_segments, "seconds": dict(self.seconds)}

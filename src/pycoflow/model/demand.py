@@ -9,6 +9,7 @@ import numpy as np
 from pycoflow.jit import hot, inline, kernel
 from pycoflow.jit.sorting import sort_by
 from pycoflow.model.arrays import Floats, Ids, Ints, group, max_by, offsets, owners, spans, sum_by
+from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.model.topology import Links
 
@@ -66,6 +67,16 @@ class Demand(NamedTuple):
     """Of all cores together."""
 
 
+def graph_of(instance: Instance) -> Graph:
+    return Graph(
+        instance.release - instance.origin,
+        instance.delay.copy(),
+        instance.pred_start.copy(),
+        instance.pred.copy(),
+        np.argsort(instance.depth, kind="stable"),
+    )
+
+
 def demand_of(problem: Problem) -> Demand:
     instance, links = problem.instance, problem.links
     count, fastest, speed = instance.num_coflows, links.speed.max(), float(links.speed.sum())
@@ -80,13 +91,7 @@ def demand_of(problem: Problem) -> Demand:
         problem.topology.paths().take(number, axis=0),
         duration[number],
     )
-    graph = Graph(
-        instance.release - instance.origin,
-        instance.delay.copy(),
-        instance.pred_start.copy(),
-        instance.pred.copy(),
-        np.argsort(instance.depth, kind="stable"),
-    )
+    graph = graph_of(instance)
     loads, longest = port_loads(flows, links)
     bottleneck = max_by(owners(loads.start), loads.load, count)
     own = np.maximum(longest, bottleneck / (speed if problem.splits else fastest))

@@ -7,13 +7,13 @@ import math
 import numbers
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pycoflow.errors import InputError, quote, suggest
+from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.model.arrays import Floats, Ints, offsets
 from pycoflow.model.instance import Instance, Marker, Provenance, Recording
 from pycoflow.model.limits import LARGEST_NUMBER, SMALLEST_NUMBER, check_limit
@@ -94,7 +94,8 @@ class Coflow:
     deadline_is_relative: bool = False
     """Whether the deadline counts from the release."""
     marker: Marker | None = None
-    """None if the input does not say."""
+    round_trips: float | None = None
+    """With `marker`, None if the input does not say."""
 
 
 @dataclass
@@ -110,6 +111,7 @@ class Draft:
     files: list[str] = field(default_factory=list)
     estimates: list[str] = field(default_factory=list)
     recording: Recording | None = None
+    round_trips_error: str = ""
     job_weights: dict[str, float] = field(default_factory=dict)
     """The weights of named jobs. A coflow's own `job_weight` counts only if it names no job."""
     num_flows: int = 0
@@ -135,6 +137,12 @@ class Draft:
                 f"{place}: job {quote(job)} already has the weight {self.job_weights[job]:g}. "
                 "Give it one value."
             )
+
+    def ignore_round_trips(self, error: InputError) -> None:
+        """Earlier releases ignored this field, so a wrong value only stops runs that need it."""
+        if not self.round_trips_error:
+            self.round_trips_error = str(error)
+            warn(f"{error} It is ignored.")
 
     def port(self, port_name: str) -> int:
         known = self.ports.find(port_name)
@@ -175,7 +183,7 @@ class Draft:
         release = np.array([0.0 if zero_release else c.release for c in self.coflows], float)
         deadline = np.array([c.deadline for c in self.coflows], float)
         deadline += release * [c.deadline_is_relative for c in self.coflows]
-        return Instance(
+        instance = Instance(
             coflow_ids=tuple(self.index),
             port_names=tuple(self.ports),
             job_ids=job_ids,
@@ -198,9 +206,15 @@ class Draft:
             port_speed=np.array(self.port_speeds, float),
             marker=self._markers(coflow),
             provenance=Provenance(
-                self.source, tuple(self.files), tuple(self.estimates), recording=self.recording
+                self.source,
+                tuple(self.files),
+                tuple(self.estimates),
+                recording=self.recording,
+                round_trips_error=self.round_trips_error,
             ),
         )
+        trips = np.array([c.round_trips for c in self.coflows], float)
+        return replace(instance, round_trips=np.where(np.isnan(trips), instance.round_trips, trips))
 
     def _markers(self, flow_coflow: Ints) -> Ints:
         """A coflow that has flows or a weight is never a marker, since reports must show it."""

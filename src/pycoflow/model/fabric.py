@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from pycoflow.errors import InputError, quote, suggest
+from pycoflow.errors import InputError, check_choice, quote, suggest
 from pycoflow.model.arrays import Floats, Ints, sum_by
 from pycoflow.model.draft import amount, name
 from pycoflow.model.host_names import match_hosts, natural
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit, whole_number
-from pycoflow.model.units import port_rate
+from pycoflow.model.units import duration_ms, port_rate
 
 Rate = float | str
+ROUTINGS = ("spray", "ecmp", "planned")
 _PLACE = "the fabric"
 _WIDEST = 1e6
 """No link is more than this many times faster or slower than `--rate`, or rounding would tell."""
@@ -59,6 +60,14 @@ class Fabric:
     """A rack's uplink is its hosts' total rate over this. Text such as "4:1" is read too."""
     uplinks: Mapping[str, Rate] = field(default_factory=dict)
     """Racks whose uplink has a rate of its own."""
+    spines: int = 1
+    """The spine switches of each core. Each carries an equal part of every rack's uplink."""
+    routing: str = "spray"
+    """How flows between racks use the spines: "spray", "ecmp" or "planned"."""
+    draws: int | None = None
+    """With "ecmp", how many hash seeds are run. By default 1, or 5 in `compare`."""
+    rtt: float | str = 0.0
+    """The round-trip time, in the instance's time unit or as text such as "10us"."""
 
     def __post_init__(self) -> None:
         if isinstance(self.core_speeds, str) or not isinstance(self.core_speeds, Iterable):
@@ -90,6 +99,26 @@ class Fabric:
                 "Give --rack-size, or --hosts with a rack column."
             )
 
+        self._check_spines()
+        _round_trip_time(self.rtt)
+
+    def _check_spines(self) -> None:
+        check_limit("spines", whole_number("--spines", self.spines, 1), _PLACE)
+        check_choice("routing", self.routing, ROUTINGS)
+        if not self.has_racks and (self.spines > 1 or self.routing != "spray"):
+            option = "--spines" if self.spines > 1 else f"--routing {self.routing}"
+            raise InputError(
+                f"{option} is for traffic between racks, but there are no racks. "
+                "Give --rack-size, or --hosts with a rack column."
+            )
+        if self.draws is not None:
+            check_limit("draws", whole_number("--draws", self.draws, 1), _PLACE)
+            if self.routing != "ecmp":
+                raise InputError(
+                    f"--draws repeats the ECMP hash, but the routing is {self.routing}. "
+                    "Give --routing ecmp, or drop --draws."
+                )
+
     @property
     def cores(self) -> int:
         return len(self.core_speeds)
@@ -106,6 +135,36 @@ class Fabric:
 def identical_cores(count: int) -> Fabric:
     check_limit("cores", whole_number("cores", count, 1), _PLACE)
     return Fabric(core_speeds=(1.0,) * count)
+
+
+def _round_trip_time(given: float | str) -> tuple[float, bool]:
+    """The time, and whether it was written with a unit."""
+    number: Any = given
+    if isinstance(given, str):
+        if (milliseconds := duration_ms(given)) is not None:
+            return amount(milliseconds, "--rtt", _PLACE), True
+        if given.strip().startswith("-"):
+            raise InputError(
+                f"--rtt is a round-trip time, so it cannot be negative: {quote(given)}."
+            )
+        try:
+            number = float(given)
+        except ValueError:
+            raise InputError(f'--rtt takes a time such as "10us", not {quote(given)}.') from None
+    return amount(number, "--rtt, the round-trip time,", _PLACE), False
+
+
+def rtt_of(fabric: Fabric, instance: Instance) -> float:
+    """The round-trip time in the instance's time unit."""
+    rtt, has_unit = _round_trip_time(fabric.rtt)
+    if rtt and has_unit and instance.time_unit is None:
+        raise InputError(
+            f"--rtt {quote(fabric.rtt)} has a unit, but the input's times have none. Give it as a "
+            'plain number, or name the unit of the sizes, as in a column "size_mb".'
+        )
+    if rtt and instance.provenance.round_trips_error:
+        raise InputError(instance.provenance.round_trips_error)
+    return rtt
 
 
 def _ratio(value: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Flags, Floats, Ids, Ints, owners
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints, owners, sum_by
 from pycoflow.model.limits import check_limit, whole_number
 
 
@@ -52,6 +52,8 @@ class Provenance(NamedTuple):
     was_split: bool = False
     """Whether the user chose into how many parts each flow is cut."""
     recording: Recording | None = None
+    round_trips_error: str = ""
+    """Why the input's `round_trips` were ignored. That only matters with a round-trip time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,12 +93,16 @@ class Instance:
     """Each port's rate as a multiple of `rate`, where the input gives them; or empty."""
     marker: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Each coflow's `Marker`."""
+    round_trips: Floats = field(default_factory=lambda: np.empty(0))
+    """How many round-trip times after its last byte each coflow completes."""
 
     def __post_init__(self) -> None:
         if not len(self.deadline):
             object.__setattr__(self, "deadline", np.full(self.num_coflows, np.inf))
         if not len(self.marker):
             object.__setattr__(self, "marker", np.zeros(self.num_coflows, np.int64))
+        if not len(self.round_trips):
+            object.__setattr__(self, "round_trips", self.usual_round_trips())
         for each in fields(self):
             value = getattr(self, each.name)
             if isinstance(value, np.ndarray):
@@ -142,6 +148,10 @@ class Instance:
     @property
     def has_deadlines(self) -> bool:
         return bool(np.isfinite(self.deadline).any())
+
+    def usual_round_trips(self) -> Floats:
+        """The default of `round_trips`: 1, or 0 for a coflow that sends nothing."""
+        return np.sign(sum_by(self.flow_coflow, self.flow_size, self.num_coflows))
 
     def predecessors(self, coflow: int) -> Ints:
         return self.pred[self.pred_start[coflow] : self.pred_start[coflow + 1]]

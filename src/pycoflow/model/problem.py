@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
-from pycoflow.model.arrays import Floats, Ints, max_by
-from pycoflow.model.fabric import Fabric, identical_cores
+from pycoflow.model.arrays import Floats, Ids, Ints, max_by
+from pycoflow.model.fabric import Fabric, identical_cores, rtt_of
 from pycoflow.model.instance import Instance
-from pycoflow.model.limits import check_limit
+from pycoflow.model.latency import Reduction, without_latency
+from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.objectives import OBJECTIVES, Objective
 from pycoflow.model.topology import Links, Topology
 
@@ -35,7 +36,14 @@ class Problem:
     objective_name: str = "completion"
     fabric: Fabric = field(default=_ONE_CORE)
     """If this is given, it decides `cores`."""
+    seed: int = 0
+    """Of the ECMP hash."""
+    spine: Ids | None = None
+    """Each flow's spine. None with spraying, and with planned routing until it has been planned."""
+    original: Problem | None = None
+    """The user's problem, if this one is its `reduction`."""
     topology: Topology = field(init=False)
+    rtt: float = field(init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.instance, Instance):
@@ -48,7 +56,23 @@ class Problem:
         check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
         check_choice("mode", self.mode, MODES)
         check_choice("objective", self.objective_name, OBJECTIVES)
-        object.__setattr__(self, "topology", Topology(fabric, self.instance))
+        object.__setattr__(self, "rtt", rtt_of(fabric, self.instance))
+        if fabric.routing == "ecmp" and self.spine is None:
+            from pycoflow.model.ecmp import hashed_spines
+
+            seed = whole_number("the seed", self.seed, 0)
+            object.__setattr__(self, "spine", hashed_spines(self.instance, fabric.spines, seed))
+        object.__setattr__(self, "topology", Topology(fabric, self.instance, self.spine))
+
+    @cached_property
+    def reduction(self) -> Reduction:
+        """The same problem without round trips. Methods and bounds work on that."""
+        return without_latency(self)
+
+    @property
+    def users_instance(self) -> Instance:
+        """The instance as the user gave it, for plug-ins."""
+        return (self.original or self).instance
 
     @property
     def objective(self) -> Objective:
@@ -65,6 +89,9 @@ class Problem:
             "rate": self.instance.rate,
             "racks": self.fabric.count_racks(self.instance.num_ports),
             "oversubscription": self.fabric.oversubscription,
+            "spines": self.fabric.spines,
+            "routing": self.fabric.routing,
+            "rtt": self.rtt,
         }
 
     @property
@@ -103,6 +130,9 @@ class Problem:
     def due(self) -> Floats:
         """The latest completions that are on time."""
         instance = self.instance
+        if self.original is not None:  # Both must have the same allowance for rounding.
+            due = self.original.due - self.rtt * self.original.instance.round_trips
+            return np.append(due, instance.deadline[len(due) :])
         allowed = np.maximum(instance.deadline - instance.release, 0)
         return instance.deadline - instance.origin + ON_TIME * allowed
 

@@ -46,24 +46,23 @@ class Schedule:
     end: Floats
     share: Floats
     origin: float = 0.0
+    spine: Ids | None = None
+    """With `ecmp` or `planned` routing, each segment's spine, or -1 inside a rack."""
 
     def __len__(self) -> int:
         return len(self.flow)
 
     def copy(self) -> Schedule:
-        flow, core, start, end = (
-            self.flow.copy(),
-            self.core.copy(),
-            self.start.copy(),
-            self.end.copy(),
-        )
-        return Schedule(flow, core, start, end, self.share.copy(), self.origin)
+        spine = None if self.spine is None else self.spine.copy()
+        columns = Segments._make(column.copy() for column in segments_of(self))
+        return Schedule(*columns, self.origin, spine)
 
     @staticmethod
     def join(parts: Sequence[Schedule], origin: float) -> Schedule:
         if len(parts) == 1:
             return parts[0]
         ids, times = np.empty(0, np.int32), np.empty(0)
+        spines = [part.spine for part in parts if part.spine is not None]
         return Schedule(
             np.concatenate([ids, *(part.flow for part in parts)]),
             np.concatenate([ids, *(part.core for part in parts)]),
@@ -71,4 +70,5 @@ class Schedule:
             np.concatenate([times, *(part.end for part in parts)]),
             np.concatenate([times, *(part.share for part in parts)]),
             origin,
+            np.concatenate(spines) if parts and len(spines) == len(parts) else None,
         )

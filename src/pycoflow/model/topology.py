@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Floats, Ids, Ints, sum_by
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints, sum_by
 from pycoflow.model.fabric import Fabric, hosts_of
 from pycoflow.model.instance import Instance
+from pycoflow.model.limits import check_limit
 
 NO_LINK = -1
 """Fills up the row of a path that is shorter than the longest."""
@@ -49,16 +50,22 @@ class Links(NamedTuple):
 class Topology:
     """A fabric laid over the hosts of one instance."""
 
-    def __init__(self, fabric: Fabric, instance: Instance) -> None:
+    def __init__(self, fabric: Fabric, instance: Instance, spine: Ids | None = None) -> None:
+        """`spine` is each flow's. Without it, a rack's links to all spines count as one."""
         self._instance = instance
+        self._spine = spine
+        self.spines = 1 if spine is None else fabric.spines
         self.hosts = hosts = hosts_of(fabric, instance)
         ports = len(hosts.capacity)
-        uplinks = hosts.uplink
+        uplinks = hosts.uplink / self.spines
         rack_rates = sum_by(hosts.rack, hosts.capacity[: len(hosts.rack)], len(uplinks))
         if len(uplinks) < 2 or (uplinks >= rack_rates).all():
             uplinks = uplinks[:0]  # None can be a bottleneck, so paths leave them out.
-        self.uplinks = uplinks
-        """The capacity of each inner link out of a rack. As many lead into the racks."""
+        check_limit(
+            "spine links × cores", 2 * len(uplinks) * self.spines * fabric.cores, "the fabric"
+        )
+        self.uplinks = uplinks = uplinks.repeat(self.spines)
+        """The capacity of each link out of a rack, spine by spine. As many lead into the racks."""
         self.links = Links(
             np.array(fabric.core_speeds),
             np.concatenate([hosts.capacity, hosts.capacity, uplinks, uplinks]),
@@ -75,14 +82,27 @@ class Topology:
         paths[:, 1] = dst + instance.num_ports
         if len(self.uplinks):
             up, down = self.hosts.rack[src], self.hosts.rack[dst]
-            paths[:, 2] = np.where(up == down, NO_LINK, first + up)
-            paths[:, 3] = np.where(up == down, NO_LINK, first + len(self.uplinks) + down)
+            inside = up == down
+            if self._spine is not None:
+                up, down = up * self.spines + self._spine, down * self.spines + self._spine
+            paths[:, 2] = np.where(inside, NO_LINK, first + up)
+            paths[:, 3] = np.where(inside, NO_LINK, first + len(self.uplinks) + down)
         return paths
+
+    def crosses_racks(self) -> Flags:
+        """Whether each flow leaves its rack."""
+        rack = self.hosts.rack
+        crosses: Flags = rack[self._instance.flow_src] != rack[self._instance.flow_dst]
+        return crosses
 
     def link_name(self, link: int) -> tuple[str, str]:
         """The host or the rack that a link belongs to, and which way it goes."""
         hosts = self._instance.port_names
         if link < self.links.first_inner:
             return hosts[link % len(hosts)], ("sending", "receiving")[link // len(hosts)]
-        side, rack = divmod(link - self.links.first_inner, len(self.uplinks))
-        return self.hosts.rack_names[rack], ("uplink out", "uplink in")[side]
+        side, uplink = divmod(link - self.links.first_inner, len(self.uplinks))
+        rack, spine = divmod(uplink, self.spines)
+        way = ("uplink out", "uplink in")[side]
+        if self.spines > 1:
+            way += f" {('to', 'from')[side]} spine {spine}"
+        return self.hosts.rack_names[rack], way

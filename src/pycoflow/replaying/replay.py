@@ -55,6 +55,11 @@ def replay(
         ScheduleError: A transfer broke or stalled.
     """
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network))
+    if problem.fabric.routing != "spray" or problem.rtt:
+        raise InputError(
+            "a replay has one uplink for each rack and adds no latency, so it cannot reproduce "
+            "--routing ecmp, --routing planned or --rtt. Drop them to replay with spraying."
+        )
     if whole_number("--classes", classes, 1) > MOST_CLASSES:
         raise InputError(
             f"Linux has {MOST_CLASSES} strict priorities, so a replay cannot have {classes} "

@@ -51,8 +51,8 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
     if not len(late := late[np.argsort(-instance.weight[late], kind="stable")][:most]):
         return []
     with sized(problem.size):
-        demand = demand_of(problem)
-        soonest = heads(demand.graph, demand.min_duration) + demand.min_duration
+        demand = demand_of(problem.reduction.problem)
+        soonest = heads(demand.graph, demand.min_duration)[: len(done)] + result.alone
     loads, show, found = demand.loads, time_format(result), []
     (start, by_port), owner = group(loads.port, demand.num_links), owners(loads.start)
     ready, began = result.ready - instance.origin, result.start - instance.origin
@@ -64,9 +64,7 @@ def why_late(result: Answer, most: int | None = None) -> list[Late]:
         elif soonest[k] > problem.due[k]:
             needs, has = (show(time - release) for time in (soonest[k], due))
             found.append(Late(name, over, f"even alone it needs {needs}, and it has {has}"))
-        elif ready[k] + demand.min_duration[k] > problem.due[k] and len(
-            preds := instance.predecessors(k)
-        ):
+        elif ready[k] + result.alone[k] > problem.due[k] and len(preds := instance.predecessors(k)):
             found.append(
                 Late(name, over, f"it waits for {instance.coflow_ids[preds[done[preds].argmax()]]}")
             )

@@ -18,7 +18,7 @@ from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
-from pycoflow.solver.single_run import run
+from pycoflow.solver.routed_runs import run_routed
 
 Against = Method | Literal[False] | None
 
@@ -50,7 +50,7 @@ def baseline_options(against: Against, options: Options, optional: bool) -> Opti
 
 def is_cheap(answer: Answer, demand: Demand) -> bool:
     """Whether fair sharing would be. At each flow's end, it sets all active flows' rates."""
-    width = np.diff(demand.flows.start)
+    width = np.diff(demand.flows.start)[: len(answer.ready)]
     if len(width) > _MOST_COFLOWS or width.sum() > _FEW_FLOWS:
         return False
 
@@ -88,7 +88,7 @@ def baseline_run(
     def simulate() -> Result | None:
         with suppress(OutOfTime, Interrupted):
             if baseline is not None and not own_clock.expired():
-                return run(problem, demand, baseline, own_clock, None)
+                return run_routed(problem, demand, baseline, own_clock, None)
         return None
 
     with ThreadPoolExecutor(1) as pool:

@@ -30,7 +30,7 @@ def bound(
     objective: Objective | None = None,
 ) -> Proof:
     """The bounds that need no schedule to guide them, by default on the problem's own objective."""
-    objective = objective or problem.objective
+    objective, problem = objective or problem.objective, problem.reduction.problem
     # Only `paper` has a use for a long LP. For the rest, other bounds gain more in that time.
     long_lp = options.kind is Kind.PAPER and objective.is_time
     request = Request(
@@ -79,8 +79,10 @@ def proven_further(result: Result, demand: Demand, options: Options, clock: Cloc
     from pycoflow.bounds.strengthening import Strengthening
     from pycoflow.methods.search.budget import in_rounds
 
-    problem, done, aim = result.details.problem, result.details.done, options.gap or 0
-    known, clock.reserved = Proof(result.details.bound, result.bound_by), 0.0
+    reduction, aim = result.details.asked.reduction, options.gap or 0
+    problem, done = reduction.problem, reduction.completion(result.details.done)
+    known = Proof(result.details.bound - reduction.offset, result.bound_by)
+    clock.reserved = 0.0
     with clock.phase("prove"), clock.catching_interrupt(), sized(problem.size):
         bounds = Strengthening(problem, demand, known, options.thread_count())
         bounds.by_default(done, clock, aim)
@@ -90,4 +92,4 @@ def proven_further(result: Result, demand: Demand, options: Options, clock: Cloc
             lambda seconds: bounds.further(2 * seconds, done, clock, aim),
             lambda: bounds.is_finite,
         )
-    return with_bound(result, bounds.proof.bound, bounds.proof.by)
+    return with_bound(result, bounds.proof.bound + reduction.offset, bounds.proof.by)

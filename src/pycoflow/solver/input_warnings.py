@@ -11,7 +11,7 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
-from pycoflow.model.units import warn_if_bare
+from pycoflow.model.units import duration_ms, warn_if_bare
 
 
 def warn_about(problems: Sequence[Problem]) -> None:
@@ -30,6 +30,18 @@ def warn_about(problems: Sequence[Problem]) -> None:
             "all hosts with traffic are in one rack, so oversubscription changes nothing. "
             "Check the racks, or use a smaller --rack-size."
         )
+    if all(p.fabric.spines == 1 for p in problems) and any(
+        p.fabric.routing != "spray" for p in problems
+    ):
+        warn("there is only one spine, so the routing changes nothing. Give --spines.")
+    for problem in problems:
+        bare = isinstance(problem.fabric.rtt, str) and duration_ms(problem.fabric.rtt) is None
+        if bare and instance.time_unit and problem.rtt >= 1:
+            rtt = f"{problem.rtt:g}"
+            warn(
+                f'--rtt {rtt} has no unit, so it means {rtt} ms. For microseconds, write "{rtt}us".'
+            )
+            break
     cores = max((problem.cores for problem in problems if problem.splits), default=1)
     if cores > 1 and instance.steps.any() and not _is_split(instance):
         warn(

@@ -26,7 +26,8 @@ from pycoflow.progress import Clock
 from pycoflow.solver.baselines import baseline_run
 from pycoflow.solver.bounding import bound, proven_further, with_bound
 from pycoflow.solver.result import Result
-from pycoflow.solver.single_run import prepare, run
+from pycoflow.solver.routed_runs import run_routed
+from pycoflow.solver.single_run import prepare
 from pycoflow.solver.step_times import times_alone
 
 OnFailure = Callable[[Options, BaseException], None]
@@ -94,7 +95,7 @@ def _run_each(
                 own = clock.separate(options.name)
                 if options.needs_lp:  # The LP is part of these methods' own cost.
                     own.include(proving)
-            results.append(run(problem, demand, options, own, proof))
+            results.append(run_routed(problem, demand, options, own, proof))
         except (Exception, KeyboardInterrupt) as error:
             if on_failure is None:
                 raise

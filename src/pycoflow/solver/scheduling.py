@@ -23,7 +23,7 @@ from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import SegmentStore, run_in_classes, run_policy
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange
-from pycoflow.model.arrays import Ints
+from pycoflow.model.arrays import Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
@@ -45,30 +45,35 @@ class Outcome(NamedTuple):
 def make_schedule(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof
 ) -> tuple[Outcome, Proof]:
-    order = options.order
+    """Methods work on the problem without round trips. The checker sees the problem as given."""
+    reduced, order = problem.reduction.problem, options.order
+    if order is not None and len(order) < reduced.instance.num_coflows:
+        added = np.full(reduced.instance.num_coflows - len(order), -1)
+        order = topological(demand.graph, np.append(ranks(order), added))
     if options.kind is Kind.POLICY:
         return _simulated(problem, demand, options, clock, None), proof
     with clock.phase("schedule"):
         if options.needs_lp and proof.paper is not None:
             order = paper_order(demand, proof.paper)
         elif options.needs_lp and proof.point is not None:
-            order = topological(demand.graph, proof.point, problem.due)
+            order = topological(demand.graph, proof.point, reduced.due)
         elif order is None:
-            order = named_order(options.name, problem, demand)
+            order = named_order(options.name, reduced, demand)
     if options.classes is not None and options.kind is not Kind.SEARCH:
         return _simulated(problem, demand, options, clock, order), proof
     with clock.phase("schedule"):
         if options.core_rule is None:
-            plan = fixed_plan(order, least_loaded(problem, demand, order))
+            plan = fixed_plan(order, least_loaded(reduced, demand, order))
         else:
-            plan = fixed_plan(order, user_cores(options.core_rule, problem, demand, order))
+            users = order[order < problem.instance.num_coflows]
+            plan = fixed_plan(order, user_cores(options.core_rule, problem, demand, users))
         placement = place(demand, plan, options.thread_count(), clock)
     if options.kind is not Kind.SEARCH:
         return _checked(problem, placement.schedule(problem.instance.origin), order, clock), proof
 
     # With classes, this search only finds a start and a bound.
     own = options if options.classes is None else replace(options, time_limit=None, gap=None)
-    search = load(problem.objective.search)(problem, demand, proof, plan, placement, clock, own)
+    search = load(problem.objective.search)(reduced, demand, proof, plan, placement, clock, own)
     del placement  # The search lets go of it as soon as it has a better one.
     schedule, order = search.run()
     if options.classes is None:
@@ -77,7 +82,7 @@ def make_schedule(
     from pycoflow.methods.search.in_classes import ClassSearch
 
     with clock.phase("search"):
-        order = ClassSearch(problem, demand, options, clock).run(
+        order = ClassSearch(reduced, demand, options, clock).run(
             search.done, order, search.proof.bound
         )
     return _simulated(problem, demand, options, clock, order), search.proof
@@ -121,7 +126,7 @@ def _simulated(
 
     threaded = options.thread_count() > 1 and problem.size > SMALL
     with clock.phase("simulate"), pipelined(sink, threaded) as handed:
-        setup = Setup(problem, demand, handed, options.interval)
+        setup = Setup(problem.reduction.problem, demand, handed, options.interval)
         changes: Sequence[ClassChange] = ()
         if options.classes is None:
             run_policy(options.method, setup, clock)

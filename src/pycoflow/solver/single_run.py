@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pycoflow.bounds.proof import Proof
@@ -12,10 +14,11 @@ from pycoflow.methods.orders.paper import guarantee
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ResultDetails
 from pycoflow.model.arrays import Floats, min_by, ranks
-from pycoflow.model.demand import Demand, demand_of, heads
+from pycoflow.model.demand import Demand, demand_of, graph_of, heads
 from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.objectives import LATE
 from pycoflow.model.problem import Problem, checked_bound
+from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Clock
 from pycoflow.solver.bounding import bound, bound_fields
 from pycoflow.solver.result import Result
@@ -36,7 +39,7 @@ def check_applies(problem: Problem, options: Options) -> None:
             'the method "paper" does not apply to deadlines: its programs are for completion '
             "times. Use the default method."
         )
-    if options.kind is Kind.PAPER and not problem.is_papers:
+    if options.kind is Kind.PAPER and not problem.is_papers and problem.fabric.routing == "spray":
         raise InputError(
             'the method "paper" does not apply: its programs and its guarantee are for identical '
             "cores with equal ports and no racks. Use the default method."
@@ -45,7 +48,7 @@ def check_applies(problem: Problem, options: Options) -> None:
 
 def prepare(problem: Problem) -> Demand:
     with sized(problem.size):
-        return demand_of(problem)
+        return demand_of(problem.reduction.problem)
 
 
 def run(
@@ -65,16 +68,16 @@ def run(
         for_deadlines = proof
         if problem.instance.has_deadlines and problem.objective.is_time:
             for_deadlines = bound(problem, demand, options, clock, LATE)
-        zero = np.zeros_like(demand.min_duration)
-        instant, compute = (
-            heads(demand.graph._replace(release=r), zero) for r in (demand.graph.release, zero)
-        )
+        graph, zero = graph_of(problem.instance), np.zeros(problem.instance.num_coflows)
+        instant, compute = (heads(graph._replace(release=r), zero) for r in (graph.release, zero))
     verdict = outcome.verdict
     if not verdict.ok:
         raise ScheduleError(f"the checker refused the schedule: {verdict.violations[0].message}.")
     lp, origin = proof.paper, problem.instance.origin
     proven = lp is not None and options.needs_lp and options.core_rule is None
-    proven = proven and options.classes is None
+    proven = proven and options.classes is None and problem.is_papers
+    reduction, count = problem.reduction, problem.instance.num_coflows
+    proof = proof.raised_by(reduction.offset)
     result = Result(
         instance=problem.instance,
         method=options.name if options.order is None else "order",
@@ -86,7 +89,7 @@ def run(
         **bound_fields(problem, verdict.completion, proof),
         on_time_bound=_most_on_time(problem, verdict.completion, for_deadlines),
         lp_gap=None if lp is None else lp.gap,
-        guarantee=guarantee(problem, lp) if lp and proven else None,
+        guarantee=guarantee(reduction.problem, lp) if lp and proven else None,
         verified=verdict.ok,
         interrupted=clock.interrupted,
         seconds=clock.seconds | {"total": clock.elapsed()},
@@ -94,9 +97,9 @@ def run(
         start=verdict.start + origin,
         completion=verdict.completion + origin,
         cct=verdict.completion - _counted_from(problem.instance, verdict.completion),
-        alone=demand.min_duration,
-        priority=None if outcome.order is None else ranks(outcome.order),
-        schedule=outcome.schedule if options.keep_segments else None,
+        alone=demand.min_duration[:count] + reduction.latency,
+        priority=None if outcome.order is None else ranks(outcome.order[outcome.order < count]),
+        schedule=_with_spines(problem, outcome.schedule) if options.keep_segments else None,
         classes=options.classes,
         num_segments=outcome.segments,
         details=ResultDetails(
@@ -104,7 +107,15 @@ def run(
         ),
     )
     result.details.class_changes = list(outcome.changes)
+    result.details.flow_times = verdict.flows
     return result
+
+
+def _with_spines(problem: Problem, schedule: Schedule | None) -> Schedule | None:
+    if schedule is None or problem.spine is None:
+        return schedule
+    spine = np.where(problem.topology.crosses_racks(), problem.spine, np.int32(-1))
+    return replace(schedule, spine=spine[schedule.flow])
 
 
 def _counted_from(instance: Instance, done: Floats) -> Floats:

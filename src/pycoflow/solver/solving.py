@@ -76,7 +76,7 @@ def solve(
         InputError: An argument is wrong, or the order contradicts precedence.
         ScheduleError: The checker refused the schedule, as it may that of your own policy.
     """
-    problem = Problem(instance, 1, mode, objective, fabric_of(cores, network))
+    problem = Problem(instance, 1, mode, objective, fabric_of(cores, network), seed)
     given = None if order is None else user_order(order, instance)
     options = Options(
         method=method, order=given, core_rule=core_rule, seed=seed,

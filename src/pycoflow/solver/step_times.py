@@ -24,7 +24,9 @@ def times_alone(result: Result, clock: Clock) -> Floats:
     for job in np.flatnonzero(problem.instance.steps).tolist() if len(alone) > 1 else ():
         if clock.interrupted or (own := _only(problem.instance, job)) is None:
             continue
-        single = replace(problem, instance=own, objective_name="makespan")
+        flows = problem.instance.job[problem.instance.flow_coflow] == job
+        spine = None if problem.spine is None else problem.spine[flows]
+        single = replace(problem, instance=own, spine=spine, objective_name="makespan")
         demand = prepare(single)
         for name in _ORDERS:
             options = Options(method=name, quick_bound=True, keep_segments=False)
@@ -53,6 +55,7 @@ def _only(instance: Instance, job: int) -> Instance | None:
         delay=instance.delay[kept],
         deadline=instance.deadline[kept],
         marker=instance.marker[kept],
+        round_trips=instance.round_trips[kept],
         depth=instance.depth[kept],
         job=np.zeros(kept.sum(), np.int64),
         job_weight=instance.job_weight[job : job + 1],

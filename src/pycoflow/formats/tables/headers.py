@@ -27,6 +27,8 @@ _NAMES = {
         "job": "job jobid jobname",
         "job_weight": "jobweight",
         "marker": "marker",
+        "round_trips": "roundtrips",
+        "spine": "spine",
         "port_rate": "portrate",
         "host": "host hostname hostid node nodename machine server port",
         "rate": "rate linkrate bandwidth capacity speed linkspeed",

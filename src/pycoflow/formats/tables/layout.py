@@ -43,7 +43,17 @@ class Layout(NamedTuple):
         return best
 
 
-_COFLOW_COLUMNS = ("release", "weight", "after", "delay", "job", "job_weight", "deadline", "marker")
+_COFLOW_COLUMNS = (
+    "release",
+    "weight",
+    "after",
+    "delay",
+    "job",
+    "job_weight",
+    "deadline",
+    "marker",
+    "round_trips",
+)
 FLOWS = Layout(
     "flow table",
     ("coflow", "src", "dst", "size"),
@@ -56,7 +66,7 @@ PLACEMENT = Layout("placement table", ("job", "rank", "host"), ())
 SEGMENTS = Layout(
     "segments file",
     ("flow", "start", "end"),
-    ("core", "share", "coflow", "src", "dst"),
+    ("core", "share", "spine", "coflow", "src", "dst"),
     "the segments",
 )
 

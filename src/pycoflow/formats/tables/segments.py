@@ -28,7 +28,7 @@ def segment_frame(instance: Instance, schedule: Schedule, escape: bool = False) 
         texts = pl.Series(names, dtype=pl.String)
         return (escape_formulas(texts) if escape else texts).gather(index[schedule.flow])
 
-    return pl.DataFrame(
+    frame = pl.DataFrame(
         {
             "coflow": named(instance.coflow_ids, instance.flow_coflow),
             "flow": schedule.flow,
@@ -40,9 +40,14 @@ def segment_frame(instance: Instance, schedule: Schedule, escape: bool = False) 
             "share": schedule.share,
         }
     )
+    if schedule.spine is None:
+        return frame
+    return frame.with_columns(pl.Series("spine", schedule.spine).replace(-1, None))
 
 
-def read_segments(segments: Any, instance: Instance) -> tuple[Schedule, Table, list[str]]:
+def read_segments(
+    segments: Any, instance: Instance, has_spines: bool
+) -> tuple[Schedule, Table, list[str]]:
     """The schedule in a file or frame, its table, and the rows that misname their flow."""
     from pycoflow.formats.tables import cells, workload
     from pycoflow.formats.tables.layout import SEGMENTS
@@ -55,7 +60,7 @@ def read_segments(segments: Any, instance: Instance) -> tuple[Schedule, Table, l
 
     def column(name: str, default: float = 0.0) -> Floats:
         values = found[name].values[rows] if name in found else np.full(len(rows), default)
-        whole = name in ("flow", "core")
+        whole = name in ("flow", "core", "spine")
         wrong = (values != np.floor(values)) | (abs(values) >= 2**31) if whole else np.isnan(values)
         if wrong.any():
             kind = "whole number" if whole else "number"
@@ -63,7 +68,18 @@ def read_segments(segments: Any, instance: Instance) -> tuple[Schedule, Table, l
         return values
 
     flow, core = column("flow").astype(np.int32), column("core").astype(np.int32)
-    schedule = Schedule(flow, core, column("start"), column("end"), column("share", 1.0))
+    spine = None
+    if has_spines and "spine" in table.columns:
+        table.place, of_kept_rows = place, table.place
+        found["spine"] = cells.numbers(table, "spine")["spine"]
+        found["spine"] = found["spine"]._replace(
+            values=np.nan_to_num(found["spine"].values, nan=-1)
+        )
+        table.place = of_kept_rows
+        spine = column("spine").astype(np.int32)
+    schedule = Schedule(
+        flow, core, column("start"), column("end"), column("share", 1.0), 0.0, spine
+    )
     exists, misnamed = np.flatnonzero((flow >= 0) & (flow < instance.num_flows)), []
     for name, names, index in (
         ("coflow", instance.coflow_ids, instance.flow_coflow),

@@ -181,6 +181,13 @@ def _apply(table: Table, draft: Draft, coflow: Names, found: dict[str, Numbers])
         job = names(table, "job")
         for row in _values(table, "job", coflow, job.codes, job.codes >= 0):
             target(row).job = job.names[job.codes[row]]
+    if "round_trips" in table.columns:
+        try:
+            trips = numbers(table, "round_trips")["round_trips"].values
+            for row in list(_values(table, "round_trips", coflow, trips, ~np.isnan(trips))):
+                target(row).round_trips = float(trips[row])
+        except InputError as error:
+            draft.ignore_round_trips(error)
     if "marker" in table.columns:
         labels = names(table, "marker")
         for label, first in zip(labels.names, labels.first, strict=True):

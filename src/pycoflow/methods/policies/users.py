@@ -11,7 +11,7 @@ from pycoflow.methods.plugins import ActiveFlows, Policy
 
 
 def network(setup: Setup, policy: Policy) -> Network:
-    instance, demand = setup.problem.instance, setup.demand
+    instance, demand = setup.problem.users_instance, setup.demand
     most = float(demand.links.lane_capacity().max(initial=1))
 
     def step(state: State, rule: Rule, now: float, until: float) -> float:

@@ -1,0 +1,91 @@
+"""Removing round trips from a problem, so that no method or bound needs to know of them.
+
+With latency L, a coflow completes L after its last byte. The reduced problem counts a coflow as
+complete at its last byte, and makes up for that in three ways: deadlines move L earlier,
+successors wait L longer, and the objective gains a constant. A coflow has one delay for all its
+predecessors, and a group one constant for all its members. Where their latencies differ, an added
+empty coflow waits for the difference. Both problems have the same valid schedules, and their
+values differ by `offset`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pycoflow.model.arrays import Floats, Ints, min_by, offsets
+from pycoflow.model.instance import Marker
+
+if TYPE_CHECKING:
+    from pycoflow.model.problem import Problem
+
+
+class Reduction(NamedTuple):
+    problem: Problem
+    """Its first coflows and all its flows are those of the original."""
+    offset: float
+    """The original's value less this one's."""
+    latency: Floats
+    source: Ints
+    """For each added coflow, the original coflow that it follows."""
+
+    def completion(self, original: Floats) -> Floats:
+        """The reduced problem's completion times, from the original's."""
+        sent = original - self.latency
+        return np.append(sent, sent[self.source] + self.problem.instance.delay[len(sent) :])
+
+
+def without_latency(problem: Problem) -> Reduction:
+    instance, count = problem.instance, problem.instance.num_coflows
+    latency = problem.rtt * instance.round_trips
+    if not latency.any():
+        return Reduction(problem, 0.0, latency, np.empty(0, np.int64))
+
+    earlier, later = instance.arcs()
+    shared_wait = _least(later, latency[earlier], count)
+    longer = np.flatnonzero(latency[earlier] > shared_wait[later])
+
+    # A member with a successor in its own group is never the group's last.
+    last = np.ones(count, bool)
+    last[earlier[problem.group[earlier] == problem.group[later]]] = False
+    shared_end = _least(problem.group[last], latency[last], len(problem.group_weight))
+    trailing = np.flatnonzero(last & (latency > shared_end[problem.group]))
+
+    source = np.append(earlier[longer], trailing)
+    extra = latency[source] - np.append(
+        shared_wait[later[longer]], shared_end[problem.group[trailing]]
+    )
+    added = len(source)
+    pred = earlier.copy()
+    pred[longer] = count + np.arange(len(longer))
+
+    def extended(column: Floats, value: float) -> Floats:
+        return np.append(column, np.full(added, value))
+
+    reduced = replace(
+        instance,
+        coflow_ids=(*instance.coflow_ids, *(f"round trip {n}" for n in range(added))),
+        release=extended(instance.release, instance.origin),
+        weight=extended(instance.weight, 0.0),
+        delay=np.append(instance.delay + shared_wait, extra),
+        # An added predecessor joins its successor's job, whose end it cannot delay.
+        job=np.concatenate([instance.job, instance.job[later[longer]], instance.job[trailing]]),
+        pred_start=offsets(np.append(np.diff(instance.pred_start), np.ones(added, np.int64))),
+        pred=np.append(pred, source),
+        depth=np.append(2 * instance.depth - 1, 2 * instance.depth[source])
+        if added
+        else instance.depth,
+        deadline=extended(instance.deadline - latency, np.inf),
+        marker=np.append(instance.marker, np.full(added, Marker.COMPUTE_END)),
+        round_trips=np.zeros(count + added),
+    )
+    inner = replace(problem, instance=reduced, original=problem)
+    offset = float(problem.group_weight @ shared_end) if problem.objective.is_time else 0.0
+    return Reduction(inner, offset, latency, source)
+
+
+def _least(keys: Ints, values: Floats, count: int) -> Floats:
+    least = min_by(keys, values, count)
+    return np.where(np.isfinite(least), least, 0.0)

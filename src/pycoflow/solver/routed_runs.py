@@ -1,0 +1,104 @@
+"""One method under each kind of routing: several draws of the ECMP hash, or planned routes."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pycoflow.bounds.proof import Proof
+from pycoflow.methods.options import Options
+from pycoflow.methods.table import Kind
+from pycoflow.model.answer import Draws
+from pycoflow.model.demand import Demand
+from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock, Interrupted, OutOfTime
+from pycoflow.solver.bounding import bound
+from pycoflow.solver.result import Result
+from pycoflow.solver.single_run import prepare, run
+
+_FEW_FLOWS = 20_000
+"""Up to this many flows, several plans of routes are tried, and the best is kept."""
+_REPLANS = 3
+"""For each weight of a coflow's own load, how often routes are planned from the last plan's times.
+"""
+_PASSES = 3
+
+
+def run_routed(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
+) -> Result:
+    if problem.fabric.routing == "ecmp":
+        return _with_draws(problem, demand, options, clock, proof)
+    if problem.fabric.routing == "planned" and problem.spine is None:
+        return _with_planned_routes(problem, demand, options, clock, proof)
+    return run(problem, demand, options, clock, proof)
+
+
+def _with_draws(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
+) -> Result:
+    """The first draw's result. All draws get equal shares of a time limit."""
+    count = problem.fabric.draws or 1
+    with clock.using(1 / count):
+        first = run(problem, demand, options, clock, proof)
+    figures = [(first.value, first.mean_cct, first.mean_job_time)]
+    quick = options.quick_bound or not options.needs_lp
+    with suppress(Interrupted):
+        while len(figures) < count and not clock.interrupted:
+            turn = len(figures)
+            drawn = replace(problem, seed=problem.seed + turn, spine=None)
+            own = replace(options, seed=options.seed + turn, keep_segments=False, quick_bound=quick)
+            with clock.using(1 / (count - turn)):
+                other = run(drawn, prepare(drawn), own, clock, None)
+            if not clock.interrupted:
+                figures.append((other.value, other.mean_cct, other.mean_job_time))
+    return replace(first, draws=Draws(*np.array(figures).T), seconds=_seconds(clock))
+
+
+def _with_planned_routes(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
+) -> Result:
+    """The bound comes from the run with spraying, so that it holds for every choice of routes."""
+    from pycoflow.methods.routing import OWN_WEIGHTS, plan_spines
+
+    proof = proof or bound(problem, demand, options, clock)
+    with clock.using(0.5):
+        sprayed = run(problem, demand, replace(options, keep_segments=False), clock, proof)
+    offset = problem.reduction.offset
+    proof = proof._replace(bound=sprayed.details.bound - offset, by=sprayed.bound_by)
+    final = replace(options, quick_bound=True)
+    trial = final
+    if options.kind is Kind.SEARCH:  # Plans are compared on one fixed order, which is much faster.
+        order = np.lexsort((problem.instance.depth, sprayed.completion))
+        trial = replace(final, method="auto", order=order, time_limit=None, gap=None)
+
+    def on_routes(earlier: Result, weight: float, passes: int, how: Options) -> Result:
+        assert earlier.details.flow_times is not None
+        with clock.phase("route"):
+            spine = plan_spines(problem, earlier.details.flow_times, weight, passes)
+        routed = replace(problem, spine=spine)
+        return run(routed, prepare(routed), how, clock, proof)
+
+    if problem.instance.num_flows > _FEW_FLOWS or problem.fabric.spines == 1:
+        best = on_routes(sprayed, OWN_WEIGHTS[0], 1, final)
+    else:
+        best = latest = on_routes(sprayed, OWN_WEIGHTS[0], _PASSES, trial)
+        with suppress(Interrupted, OutOfTime):
+            for turn in range(1, len(OWN_WEIGHTS) * _REPLANS):
+                if clock.expired() or best.value <= sprayed.value * (1 + 1e-9):
+                    break
+                earlier = latest if turn % _REPLANS else sprayed
+                latest = on_routes(earlier, OWN_WEIGHTS[turn // _REPLANS], _PASSES, trial)
+                best = min(best, latest, key=lambda result: result.value)
+        if trial is not final:
+            routed = best.details.problem
+            searched = run(routed, prepare(routed), final, clock, proof)
+            best = min(searched, replace(best, method=options.name), key=lambda r: r.value)
+    best.details.asked = problem
+    return replace(best, on_time_bound=sprayed.on_time_bound, seconds=_seconds(clock))
+
+
+def _seconds(clock: Clock) -> dict[str, float]:
+    return clock.seconds | {"total": clock.elapsed()}
