@@ -12,6 +12,7 @@ from pathlib import Path
 import deadlines
 import fabrics
 import jobs
+import packets
 import pycoflow
 import quality
 import scale
@@ -26,6 +27,7 @@ BENCHMARKS = {
     for function in (
         startup.first_run,
         fabrics.fabrics,
+        *(packets.htsim, packets.planned_routes, packets.spines),
         *(wire.classes, wire.replay),
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,

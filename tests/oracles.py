@@ -32,14 +32,14 @@ def value_of(instance, objective, completion):
     return sum(weight * max(completion[k] for k in members) for weight, members in groups)
 
 
-def _program(instance):
+def _program(instance, latency=None):
     """A program with each coflow's ready and completion time."""
     lp = highspy.Highs()
     lp.silent()
     ready = [lp.addVariable(lb=float(release)) for release in instance.release]
     done = [lp.addVariable() for _ in ready]
     for k in range(instance.num_coflows):
-        lp.addConstr(done[k] >= ready[k])
+        lp.addConstr(done[k] >= ready[k] + (0.0 if latency is None else float(latency[k])))
         for j in instance.predecessors(k):
             lp.addConstr(ready[k] >= done[j] + float(instance.delay[k]))
     return lp, ready, done
@@ -250,7 +250,7 @@ def _least_late(lp, instance, objective, done):
     return best
 
 
-def true_optimum(instance, cores, mode, objective, lanes=None):
+def true_optimum(instance, cores, mode, objective, lanes=None, latency=None):
     """Over all schedules, shared ports too: an LP for each choice of cores and order of events.
 
     `lanes(f, core)` gives a flow's lanes with their capacities. By default they are the paper's.
@@ -259,6 +259,7 @@ def true_optimum(instance, cores, mode, objective, lanes=None):
     sending = [f for f, flow in enumerate(flows) if flow[3]]
     coflows = sorted({flows[f][0] for f in sending})
     symmetric = lanes is None
+    latency = [0.0] * instance.num_coflows if latency is None else latency.tolist()
     lanes = lanes or (lambda f, core: {(core, port): 1 for port in flows[f][1:3]})
     best = math.inf
     for choice in itertools.product(range(cores), repeat=len(sending)):
@@ -267,7 +268,7 @@ def true_optimum(instance, cores, mode, objective, lanes=None):
         if (symmetric and choice[:1] > (0,)) or (split and mode == "indivisible"):
             continue
         for events in set(itertools.permutations(2 * coflows)):  # Each starts, and then completes.
-            lp, ready, done = _program(instance)
+            lp, ready, done = _program(instance, latency)
             times, sent, active = [lp.addVariable() for _ in events], {f: [] for f in on}, set()
             for turn, k in enumerate(events):
                 used = {}
@@ -279,7 +280,9 @@ def true_optimum(instance, cores, mode, objective, lanes=None):
                     lp.addConstr(lp.qsum(amounts) <= capacity * (times[turn] - times[turn - 1]))
                 if turn:
                     lp.addConstr(times[turn] >= times[turn - 1])
-                lp.addConstr(done[k] >= times[turn] if k in active else times[turn] >= ready[k])
+                lp.addConstr(
+                    done[k] >= times[turn] + latency[k] if k in active else times[turn] >= ready[k]
+                )
                 active ^= {k}
             for f, amounts in sent.items():
                 lp.addConstr(lp.qsum(amounts) >= flows[f][3])

@@ -12,6 +12,7 @@ from pycoflow.model.compared import ComparisonData
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.comparison_text import by_fabric
+from pycoflow.report.routing_gains import typical_job_time
 from pycoflow.report.wording import percent
 
 _POINTS = 400
@@ -131,7 +132,7 @@ def job_times(comparison: ComparisonData) -> Chart:
     traces = []
     for method in dict.fromkeys(methods):
         times = {
-            text(label): r.mean_job_time
+            text(label): typical_job_time(r)
             for label, on in fabrics.items()
             for r in on
             if r.method == method

@@ -8,15 +8,16 @@ from pycoflow.model.units import TimeFormat, format_number
 from pycoflow.report import wording
 from pycoflow.report.accuracy import is_contradicted, record_sentences
 from pycoflow.report.lateness import on_time_text
+from pycoflow.report.routing_gains import routing_sentence, typical_job_time
 from pycoflow.report.wording import SAME, change, fitted, has_jobs, paragraph
 
 
 def by_fabric(comparison: ComparisonData) -> dict[str, list[Answer]]:
     """The results under their fabrics' labels."""
-    problems = list(dict.fromkeys(result.details.problem for result in comparison.results))
+    problems = list(dict.fromkeys(result.details.asked for result in comparison.results))
     return {
         wording.fabric_label(problem, problems): [
-            result for result in comparison.results if result.details.problem is problem
+            result for result in comparison.results if result.details.asked is problem
         ]
         for problem in problems
     }
@@ -66,24 +67,28 @@ def lead(comparison: ComparisonData) -> str:
         sentences += [recorded] * bool(recorded)
         if plausible and (others := [other for other in fabrics if other not in plausible]):
             sentences.append(f"That rules out {' and '.join(others)}, but not {label}.")
-    return " ".join([*sentences, *_worth_of_scheduling(plausible)])
+    advice = routing_sentence(plausible.values()) or _worth_of_scheduling(plausible)
+    return " ".join([*sentences, *advice])
 
 
 def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
     """How much network the best method saves, on the fabric where fair sharing is slowest."""
     fair = {
-        label: r.mean_job_time for label, on in fabrics.items() for r in on if r.method == "fair"
+        label: typical_job_time(r)
+        for label, on in fabrics.items()
+        for r in on
+        if r.method == "fair"
     }
     if len(fair) < 2:
         return []
     poorest = max(fair, key=fair.__getitem__)
-    best = min(fabrics[poorest], key=lambda result: result.mean_job_time)
+    best = min(fabrics[poorest], key=typical_job_time)
     richer = [label for label in fair if fair[label] < fair[poorest] * (1 - SAME)]
     if best.method == "fair" or not richer:
         return []
-    if matched := [label for label in richer if fair[label] >= best.mean_job_time * (1 - SAME)]:
+    if matched := [label for label in richer if fair[label] >= typical_job_time(best) * (1 - SAME)]:
         richest = min(matched, key=fair.__getitem__)
-        quicker = fair[richest] > best.mean_job_time * (1 + SAME)
+        quicker = fair[richest] > typical_job_time(best) * (1 + SAME)
         how = "quicker than" if quicker else "as quick as"
         return [f"With {best.method} on {poorest}, jobs are {how} with fair on {richest}."]
     nearest = max(richer, key=fair.__getitem__)
@@ -113,6 +118,8 @@ def main_rows(comparison: ComparisonData) -> list[list[str]]:
                 "lower bound": wording.value_format(r, time)(r.details.net_bound),
                 "gap": wording.percent(r.gap),
             }
+            if any(other.draws for other in comparison.results):
+                row["over the draws"] = wording.draws_text(r, time) or "-"
             if r.on_time is not None:
                 row["on time"] = f"{r.on_time:.1%}"
             if baseline:
@@ -138,7 +145,7 @@ def planning_rows(comparison: ComparisonData) -> list[list[str]]:
     methods = list(dict.fromkeys(result.method for result in comparison.results))
     rows = [["fabric", *methods]]
     for label, results in fabrics.items():
-        times = {result.method: time(result.mean_job_time) for result in results}
+        times = {result.method: time(typical_job_time(result)) for result in results}
         rows.append([label, *(times.get(method, "-") for method in methods)])
     return rows if len(fabrics) > 1 else []
 

@@ -108,9 +108,13 @@ def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
             },
             **{key: row.get("fabric", {}).get(key) for key in ("rate", "oversubscription")},
             "fabric": label,
+            **{key: row.get("fabric", {}).get(key) for key in ("spines", "routing", "rtt")},
+            **{f"draws_{key}": (row.get("draws") or {}).get(key) for key in ("mean", "min", "max")},
         }
         for row, label in itertools.zip_longest(comparison.to_dicts(), labels)
     ]
-    kinds: dict[str, Any] = dict.fromkeys(("method", "error", "bound_by", "fabric"), pl.String)
-    kinds["cores"] = pl.Int64
+    kinds: dict[str, Any] = dict.fromkeys(
+        ("method", "error", "bound_by", "fabric", "routing"), pl.String
+    )
+    kinds["cores"] = kinds["spines"] = pl.Int64
     return pl.DataFrame(rows, {key: kinds.get(key, pl.Float64) for key in rows[0]})

@@ -26,8 +26,9 @@ def lead(result: Answer) -> str:
         return "Nothing is sent, so the network costs nothing."
     sentences = [_main_figure(result), *record_sentences(result)]
     if result.gap is not None:
+        routes = " on the drawn routes" * (result.fabric.routing == "ecmp")
         near = f"within {percent(result.gap)} of" if result.gap else "to be"
-        sentences.append(f"The {net_name(result)} is proven {near} the least possible.")
+        sentences.append(f"The {net_name(result)} is proven {near} the least possible{routes}.")
     if not is_contradicted(result):
         sentences += _network_advice(result)
     return " ".join([*sentences, *deadlines, *result.instance.provenance.estimates])

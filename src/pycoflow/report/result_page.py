@@ -18,6 +18,7 @@ from pycoflow.report.explanation import explain
 from pycoflow.report.lateness import why_late
 from pycoflow.report.lead import lead, network_is_limit
 from pycoflow.report.page import Grid, Section, render
+from pycoflow.report.spines import collision_text, spine_chart
 
 _MOST_JOBS, _MOST_LATE = 30, 100
 _STEPS = "Communication is the part of a step that an infinitely fast network would save."
@@ -39,6 +40,7 @@ def result_page(result: Answer) -> str:
             "Distribution of CCT", charts=[("", comparison_charts.cct_distributions([result]))]
         ),
         *_explanation(result),
+        *_spines(result),
         Section("Utilisation of the cores", charts=[("", utilisation.core_utilisation(result))]),
         Section(
             "Utilisation of the busiest links", charts=[("", utilisation.port_utilisation(result))]
@@ -60,8 +62,14 @@ def result_page(result: Answer) -> str:
     title = f"{wording.source_text(instance) or 'An instance'}: scheduled by {result.method}"
     proof = [*summary.headline(result), *summary.papers_facts(result)]
     sections.append(Section("Proof", grid=Grid([["", "figure", "meaning"], *proof], (0, 2))))
-    facts = [*summary.main_facts(result), *proof[2:4]]
+    facts = [*summary.main_facts(result), *summary.draw_facts(result), *proof[2:4]]
     return render(title, about, sections, facts, lead(result), wording.time_format(result))
+
+
+def _spines(result: Answer) -> list[Section]:
+    if result.details.problem.spine is None:
+        return []
+    return [Section("Load on each spine", collision_text(result), [("", spine_chart(result))])]
 
 
 def _late(result: Answer) -> Section:

@@ -18,6 +18,7 @@ from pycoflow.report.wording import (
     WIDTH,
     change,
     counted,
+    draws_text,
     fabric_text,
     fitted,
     instance_text,
@@ -33,6 +34,11 @@ from pycoflow.report.wording import (
 Fact = tuple[str, str, str]
 """A label, a figure and its meaning."""
 
+_BOUND_SCOPE = {
+    "spray": "",
+    "ecmp": ", for the drawn routes",
+    "planned": ", for every choice of routes",
+}
 _MOST_NAMED = 3
 _MOST_LATE = 8
 _MOST_JOBS = 40
@@ -76,12 +82,23 @@ def headline(result: Answer) -> list[Fact]:
         return "" if time(figure) == shown else f"; {time(figure)} with releases"
 
     segments = counted(result.num_segments, "segment")
+    scope = _BOUND_SCOPE[result.fabric.routing]
     return [
         ("Value", value, name + whole(result.value, value)),
-        ("Lower bound", bound, f"proven by {result.bound_by}{whole(result.lower_bound, bound)}"),
+        (
+            "Lower bound",
+            bound,
+            f"proven by {result.bound_by}{scope}{whole(result.lower_bound, bound)}",
+        ),
         ("Gap", percent(result.gap), gap_meaning(result)),
         ("Checked", "yes", f"an independent checker accepted {segments}"),
     ]
+
+
+def draw_facts(result: Answer) -> list[Fact]:
+    if result.draws is None or not (text := draws_text(result, time_format(result))):
+        return []
+    return [("Draws", text, f"mean and range of the value over {len(result.draws.value)} hashes")]
 
 
 def papers_facts(result: Answer) -> list[Fact]:
@@ -165,6 +182,7 @@ def summary_text(result: Answer) -> str:
             + (" (interrupted)" if result.interrupted else ""),
         ),
         *rows_of(headline(result)),
+        *rows_of(draw_facts(result)),
         ("Times", timing_text(result)),
         *(
             late_rows(result)

@@ -74,6 +74,14 @@ def net_name(result: Answer) -> str:
     return objective.net_title if result.base else objective.title
 
 
+def draws_text(result: Answer, time: TimeFormat) -> str:
+    """The mean and the range of the value over several ECMP draws, net of releases; or nothing."""
+    if result.draws is None or len(result.draws.value) < 2:
+        return ""
+    net, show = np.maximum(result.draws.value - result.base, 0), value_format(result, time)
+    return f"{show(float(net.mean()))} ({show(net.min())} to {show(net.max())})"
+
+
 def size_text(instance: Instance) -> str:
     total = float(instance.flow_size.sum())
     if instance.size_unit is None:
@@ -109,8 +117,8 @@ def source_text(instance: Instance) -> str:
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more"
 
 
-def _fabric_parts(problem: Problem) -> tuple[str, str, str]:
-    """Its cores, its ports and its racks."""
+def _fabric_parts(problem: Problem) -> tuple[str, ...]:
+    """Its cores, ports, racks, spines, routing and round-trip time. Those it lacks are empty."""
     fabric, instance = problem.fabric, problem.instance
     cores, racks = counted(problem.cores, "core"), ""
     if set(fabric.core_speeds) != {1}:
@@ -124,19 +132,29 @@ def _fabric_parts(problem: Problem) -> tuple[str, str, str]:
     if fabric.has_racks:
         racks = f"{counted(fabric.count_racks(instance.num_ports), 'rack')} at "
         racks += "their own rates" if fabric.uplinks else f"{fabric.oversubscription:g}:1"
-    return cores, low if low == high else f"{low} to {high}", racks
+    routed = fabric.spines > 1 or fabric.routing != "spray"
+    return (
+        cores,
+        low if low == high else f"{low} to {high}",
+        racks,
+        counted(fabric.spines, "spine") * routed,
+        fabric.routing * routed,
+        f"rtt {TimeFormat.fitting(problem.rtt, instance.time_unit)(problem.rtt)}"
+        * bool(problem.rtt),
+    )
 
 
 def fabric_text(result: Answer) -> str:
-    cores, ports, racks = _fabric_parts(result.details.problem)
+    cores, ports, *rest = _fabric_parts(result.details.problem)
     mode = result.mode if result.cores > 1 else ""
-    return ", ".join(filter(None, (cores, mode, f"each port {ports}", racks)))
+    return ", ".join(filter(None, (cores, mode, f"each port {ports}", *rest)))
 
 
 def fabric_label(problem: Problem, among: Sequence[Problem]) -> str:
     """What tells this fabric from the others."""
     own, every = _fabric_parts(problem), [_fabric_parts(other) for other in among]
-    differing = [part or "no racks" for n, part in enumerate(own) if len({e[n] for e in every}) > 1]
+    absent = ("", "", "no racks", "1 spine", "spray", "rtt 0")
+    differing = [part or absent[n] for n, part in enumerate(own) if len({e[n] for e in every}) > 1]
     alike = [other for other, parts in zip(among, every, strict=True) if parts == own]
     number = f" ({alike.index(problem) + 1})" if len(alike) > 1 else ""
     return (", ".join(differing) or own[0]) + number
