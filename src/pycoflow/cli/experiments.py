@@ -9,13 +9,13 @@ import typer
 
 import pycoflow
 from pycoflow.cli import options as o
-from pycoflow.cli.instance_options import Placement, RanksPerHost, Repeat
+from pycoflow.cli.instance_options import LocalRate, Placement, RanksPerHost, Repeat
 from pycoflow.cli.terminal import say, showing
 from pycoflow.errors import InputError
 
 _TRAINING_SETTINGS = (
     *("jobs", "data", "tensor", "pipeline", "expert", "layers", "microbatches", "layer_mb"),
-    *("activation_mb", "compute", "ranks_per_host", "placement", "repeat"),
+    *("activation_mb", "compute", "ranks_per_host", "placement", "repeat", "local_rate"),
 )
 _JOB_SETTINGS = ("seed", "shape", "depth", "width", "max_weight", "delay")
 
@@ -108,6 +108,7 @@ def generate(
     ranks_per_host: RanksPerHost = None,
     placement: Placement = None,
     repeat: Repeat = None,
+    local_rate: LocalRate = None,
 ) -> None:
     """Write a seeded random workload."""
     from pycoflow.formats.export import writer_for

@@ -40,6 +40,14 @@ Placement = Annotated[
 Repeat = Annotated[
     int | None, _training("--repeat", "N", "Run each job so many times in a row; 1.")
 ]
+LocalRate = Annotated[
+    str | None,
+    _training(
+        "--local-rate",
+        "R",
+        "Rate of each rank to others on its host, as over NVLink. [default: unlimited]",
+    ),
+]
 _MOST_PARTS = 64
 """Into which a training job's flows are cut by default."""
 
@@ -85,6 +93,7 @@ class InstanceOptions:
     ranks_per_host: RanksPerHost = None
     placement: Placement = None
     repeat: Repeat = None
+    local_rate: LocalRate = None
     cores: Annotated[
         str | None, _fabric("--cores", "M", "The number of cores; 1. A list, for compare.")
     ] = None
@@ -140,6 +149,7 @@ class InstanceOptions:
             "ranks_per_host",
             "placement",
             "repeat",
+            "local_rate",
         )
         from pycoflow.model.units import with_shared_unit
 

@@ -101,6 +101,7 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
             "gap",
             "quick_bound",
             "against",
+            "local_rate",
             "cores",
             *FABRIC_KEYS,
         ),
@@ -127,7 +128,10 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     inputs: list[Input] = []
     names: set[str] = set()
     for number, entry in enumerate(_values(top["inputs"], "inputs"), 1):
-        variants = list(_inputs({"path": entry} if isinstance(entry, str) else entry, number))
+        entry = {"path": entry} if isinstance(entry, str) else entry
+        if "local_rate" in top and isinstance(entry, dict) and "path" in entry:
+            entry = {"local_rate": top["local_rate"]} | entry
+        variants = list(_inputs(entry, number))
         if variants[0].name in names:
             raise InputError(
                 f'input {number}: the name {quote(variants[0].name)} is taken. Set its "name".'
@@ -201,7 +205,7 @@ def _values(value: Any, key: str) -> list[Any]:
 def _inputs(entry: Any, number: int) -> Iterator[Input]:
     place = f"input {number}"
     if not isinstance(entry, dict) or "generate" not in entry:
-        _known(entry, ("name", "path", *_READ_KEYS, "rate", "generate"), place)
+        _known(entry, ("name", "path", *_READ_KEYS, "rate", "local_rate", "generate"), place)
         if "path" not in entry:
             raise InputError(f'{place} needs a "path" or "generate".')
         paths = entry["path"] if isinstance(entry["path"], list) else [entry["path"]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from pycoflow.errors import InputError
 from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.settings import Settings
-from pycoflow.formats.training.collectives import Flows, flows_of, in_each
+from pycoflow.formats.training.collectives import Collective, Flows, in_each
 from pycoflow.formats.training.jobs import Job, Transfer, build_draft
 from pycoflow.formats.training.ranks import START, After, merge
 from pycoflow.model.draft import amount
@@ -63,7 +64,9 @@ class Training:
 
 
 @fork_safe
-def generate_training(*, placement: Any = None, **numbers: Any) -> Instance:
+def generate_training(
+    *, placement: Any = None, local_rate: float | str | None = None, **numbers: Any
+) -> Instance:
     """Training jobs that are all alike, with sizes in bytes and times in ms.
 
     Ranks count through the tensor, then the data, then the pipeline dimension.
@@ -82,15 +85,20 @@ def generate_training(*, placement: Any = None, **numbers: Any) -> Instance:
     Raises:
         InputError: A setting is wrong, or the instance would be past the limits.
     """
-    return instantiate(Training(**numbers), placement)
+    return instantiate(Training(**numbers), placement, local_rate)
 
 
-def instantiate(plan: Training, placement: Any = None) -> Instance:
+def instantiate(plan: Training, placement: Any, local_rate: float | str | None) -> Instance:
     step = _step(plan)
     jobs = [
         Job(f"job-{n + 1}", _SOURCE, step.ranks, step.transfers, step.end) for n in range(plan.jobs)
     ]
-    settings = Settings(repeat=plan.repeat, ranks_per_host=plan.ranks_per_host, placement=placement)
+    settings = Settings(
+        repeat=plan.repeat,
+        ranks_per_host=plan.ranks_per_host,
+        placement=placement,
+        local_rate=local_rate,
+    )
     return build_draft(jobs, _SOURCE, settings).build(plan.rate)
 
 
@@ -99,21 +107,32 @@ def _step(plan: Training) -> Job:
     width, activation = plan.data * plan.tensor, plan.activation_mb * 1e6
     job = Job("", _SOURCE, width * plan.pipeline)
 
-    def among(kind: str, count: int, stride: int, size: float) -> Flows:
+    def among(kind: str, count: int, stride: int, size: float) -> Collective:
         span = count * stride
         shifts = [block + first for block in range(0, width, span) for first in range(stride)]
-        return in_each(flows_of(kind, range(0, span, stride), [size] * count), shifts)
+        return Collective(kind, range(0, span, stride), [size] * count, shifts=shifts)
 
-    def add(name: str, flows: Flows, stage: int, after: After) -> After:
+    @functools.cache
+    def on_stage(kind: int, stage: int) -> tuple[Collective, Flows]:
+        collective = collectives[kind]
+        moved = collective._replace(shifts=[shift + stage * width for shift in collective.shifts])
+        return moved, moved.flows()
+
+    def add(name: str, kind: int, stage: int, after: After) -> After:
+        collective, flows = on_stage(kind, stage)
         if not len(flows[2]):
             return after
-        job.transfers.append(Transfer(name, in_each(flows, [stage * width]), dict(after)))
+        count = 1 if kind == gradients else 2
+        job.transfers.append(Transfer(name, flows, dict(after), collective, count))
         return {len(job.transfers) - 1: 0.0}
 
     # A layer has two all-reduces each way, and with experts two all-to-alls.
-    tensors = among("all-reduce", plan.tensor, 1, 2 * activation)
-    tokens = among("all-to-all", plan.expert, plan.tensor, 2 * activation / plan.tensor)
-    gradients = among("all-reduce", plan.data, plan.tensor, plan.layer_mb * 1e6 / plan.tensor)
+    tensors, tokens, gradients = range(3)
+    collectives = (
+        among("all-reduce", plan.tensor, 1, 2 * activation),
+        among("all-to-all", plan.expert, plan.tensor, 2 * activation / plan.tensor),
+        among("all-reduce", plan.data, plan.tensor, plan.layer_mb * 1e6 / plan.tensor),
+    )
     layers = np.array_split(np.arange(plan.layers), plan.pipeline)
     now: list[After] = [{START: 0.0} for _ in layers]
     for way, step, time in (
@@ -137,6 +156,10 @@ def _step(plan: Training) -> Job:
                         )
                 merge(job.end, reduced)
                 if 0 <= stage + step < plan.pipeline:
-                    sent = add(f"stage {stage + 1} {way} {batch} send", onward, stage, now[stage])
-                    now[stage + step] = now[stage + step] | sent
+                    name, flows = (
+                        f"stage {stage + 1} {way} {batch} send",
+                        in_each(onward, [stage * width]),
+                    )
+                    job.transfers.append(Transfer(name, flows, dict(now[stage])))
+                    now[stage + step] = now[stage + step] | {len(job.transfers) - 1: 0.0}
     return job

@@ -41,7 +41,7 @@ def write(instance: Instance, path: AnyPath) -> None:
     writer, codec = writer_for(path)
     with replacing(path) as temporary:
         try:
-            if len(instance.port_speed) and writer is not _write_json:
+            if (len(instance.port_speed) or len(instance.local_rate)) and writer is not _write_json:
                 raise _Unfit("this format cannot hold ports of different rates")
             writer(instance, temporary)
         except _Unfit as reason:
@@ -120,6 +120,7 @@ def _write_json(instance: Instance, path: Path) -> None:
         **units,
         "rate": instance.rate,
         "port_speeds": instance.port_speed.tolist(),
+        "local_rates": instance.local_rate.tolist(),
     }
     ports, jobs = np.array(instance.port_names, object), {}
     with path.open("w", encoding="utf-8") as file:

@@ -21,7 +21,17 @@ from pycoflow.model.markers import marker_labelled
 from pycoflow.model.units import SIZE_UNITS, duration_ms
 
 FORMAT = 1
-_TOP = ("format", "coflows", "jobs", "ports", "size_unit", "time_unit", "rate", "port_speeds")
+_TOP = (
+    "format",
+    "coflows",
+    "jobs",
+    "ports",
+    "size_unit",
+    "time_unit",
+    "rate",
+    "port_speeds",
+    "local_rates",
+)
 _COFLOW = (
     *("id", "flows", "release", "weight", "after", "delay", "job", "job_weight"),
     *("deadline", "marker", "round_trips"),
@@ -99,6 +109,8 @@ def native_draft(document: Any, source: str) -> Draft:
         len(draft.port_speeds) != len(draft.ports) or min(draft.port_speeds) < 1e-6
     ):
         raise InputError(f"{source}: port_speeds needs a positive number for each of the ports.")
+    if local := maybe(top, "local_rates", source, list):
+        _add_local_rates(draft, [amount(rate, "a local rate", source) for rate in local])
     used, listed = {same_text(c.job): c.job for c in draft.coflows if c.job}, set()
     for position, fields in enumerate(maybe(top, "jobs", source, list)):
         place = f"{source}, jobs[{position}]"
@@ -113,6 +125,12 @@ def native_draft(document: Any, source: str) -> Draft:
         elif fields.get("weight") is not None:
             draft.weigh_job(job, amount(fields["weight"], "weight", place), place)
     return draft
+
+
+def _add_local_rates(draft: Draft, rates: list[float]) -> None:
+    if len(rates) != len(draft.ports):
+        raise InputError(f"{draft.source}: local_rates needs a number for each of the ports.")
+    draft.local_rates = {port: rate for port, rate in enumerate(rates) if rate}
 
 
 def add_coflow(

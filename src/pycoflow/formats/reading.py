@@ -34,6 +34,7 @@ def read(
     ranks_per_host: int | None = None,
     placement: Any = None,
     repeat: int | None = None,
+    local_rate: float | str | None = None,
 ) -> Instance:
     """Read a flow table, JSON, a trace, a workflow, Spark event logs, or training jobs' traces.
 
@@ -63,7 +64,7 @@ def read(
         check_choice("format", format, FORMATS)
     settings = Settings(
         encoding=encoding, machines=machines, ranks=ranks, ranks_per_host=ranks_per_host,
-        placement=placement, repeat=repeat,
+        placement=placement, repeat=repeat, local_rate=local_rate,
     )  # fmt: skip
     draft = read_draft(sources, format, settings)
     draft.files += (str(source.path.absolute()) for source in sources)

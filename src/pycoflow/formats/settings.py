@@ -7,7 +7,7 @@ from typing import Any
 
 from pycoflow.model.limits import whole_number
 
-FOR_TRAINING = ("ranks", "ranks_per_host", "placement", "repeat")
+FOR_TRAINING = ("ranks", "ranks_per_host", "placement", "repeat", "local_rate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,7 @@ class Settings:
     ranks_per_host: int | None = None
     placement: Any = None
     repeat: int | None = None
+    local_rate: float | str | None = None
 
     def __post_init__(self) -> None:
         for key in ("machines", "ranks", "ranks_per_host", "repeat"):

@@ -108,6 +108,8 @@ class Draft:
     index: Index = field(default_factory=Index)
     ports: Index = field(default_factory=Index)
     port_speeds: list[float] = field(default_factory=list)
+    local_rates: dict[int, float] = field(default_factory=dict)
+    """The ports that are inside a host, with their rates."""
     files: list[str] = field(default_factory=list)
     estimates: list[str] = field(default_factory=list)
     recording: Recording | None = None
@@ -204,6 +206,12 @@ class Draft:
             time_unit="ms" if self.size_unit else self.time_unit,
             deadline=deadline,
             port_speed=np.array(self.port_speeds, float),
+            local_rate=np.array(
+                [
+                    self.local_rates.get(p, 0.0)
+                    for p in range(len(self.ports) * bool(self.local_rates))
+                ]
+            ),
             marker=self._markers(coflow),
             provenance=Provenance(
                 self.source,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from pycoflow.errors import InputError, check_choice, quote, suggest
-from pycoflow.model.arrays import Floats, Ints, sum_by
+from pycoflow.model.arrays import Flags, Floats, Ints, sum_by
 from pycoflow.model.draft import amount, name
 from pycoflow.model.host_names import match_hosts, natural
 from pycoflow.model.instance import Instance
@@ -199,11 +200,26 @@ class Hosts(NamedTuple):
     """Only the racks that hold a port."""
     uplink: Floats
     """The capacity of each rack's uplink. Listed hosts that have no traffic add to it too."""
+    rack_rate: Floats
+    """The total capacity of each rack's ports."""
 
 
 def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
-    ports = instance.port_names
-    capacity = instance.port_speed.copy() if len(instance.port_speed) else np.ones(len(ports))
+    """A port inside a host has its rate over all cores together, and counts as in the first rack."""
+    on_network = instance.on_network
+    hosts = _network_hosts(fabric, instance, on_network)
+    if on_network.all():
+        return hosts
+    capacity = instance.local_rate / (instance.rate * sum(fabric.core_speeds))
+    capacity[on_network] = hosts.capacity
+    rack = np.zeros(instance.num_ports if len(hosts.rack) else 0, np.int64)
+    rack[on_network[: len(rack)]] = hosts.rack
+    return hosts._replace(capacity=capacity, rack=rack)
+
+
+def _network_hosts(fabric: Fabric, instance: Instance, on_network: Flags) -> Hosts:
+    ports = list(itertools.compress(instance.port_names, on_network))
+    capacity = instance.port_speed[on_network] if len(instance.port_speed) else np.ones(len(ports))
     listed = {
         host: _share(rate, instance, f"host {quote(host)}")
         for host, rate in fabric.host_rates.items()
@@ -221,7 +237,8 @@ def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
     names = sorted(used, key=int) if fabric.rack_size else list(used)
     number = {rack: n for n, rack in enumerate(names)}
     rack = np.array([number[racks[host]] for host in known_as], np.int64)
-    total = sum_by(rack, capacity[: len(rack)], len(names))
+    rack_rate = sum_by(rack, capacity[: len(rack)], len(names))
+    total = rack_rate.copy()
     for host in sorted(racks.keys() - set(known_as)):
         if racks[host] in number:
             total[number[racks[host]]] += listed.get(host, 1.0)
@@ -231,7 +248,7 @@ def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
             uplink[number[which]] = _share(rate, instance, f"rack {quote(which)}")
         elif which not in racks.values():
             raise InputError(f"{_PLACE}: there is no rack {quote(which)}.{suggest(which, names)}")
-    return Hosts(capacity, rack, tuple(names), uplink)
+    return Hosts(capacity, rack, tuple(names), uplink, rack_rate)
 
 
 def _share(rate: Rate | None, instance: Instance, owner: str) -> float:

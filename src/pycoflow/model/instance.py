@@ -91,6 +91,8 @@ class Instance:
     """On the clock of `release`; infinite for a coflow with none."""
     port_speed: Floats = field(default_factory=lambda: np.empty(0))
     """Each port's rate as a multiple of `rate`, where the input gives them; or empty."""
+    local_rate: Floats = field(default_factory=lambda: np.empty(0))
+    """For a rank's port inside its host, its rate, and 0 for a port on the network; or empty."""
     marker: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Each coflow's `Marker`."""
     round_trips: Floats = field(default_factory=lambda: np.empty(0))
@@ -148,6 +150,11 @@ class Instance:
     @property
     def has_deadlines(self) -> bool:
         return bool(np.isfinite(self.deadline).any())
+
+    @property
+    def on_network(self) -> Flags:
+        """Whether each port is a host's port on the network, and not a rank's inside a host."""
+        return self.local_rate == 0 if len(self.local_rate) else np.ones(self.num_ports, bool)
 
     def usual_round_trips(self) -> Floats:
         """The default of `round_trips`: 1, or 0 for a coflow that sends nothing."""

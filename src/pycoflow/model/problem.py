@@ -87,7 +87,7 @@ class Problem:
         return {
             "core_speeds": list(self.fabric.core_speeds),
             "rate": self.instance.rate,
-            "racks": self.fabric.count_racks(self.instance.num_ports),
+            "racks": self.fabric.count_racks(int(self.instance.on_network.sum())),
             "oversubscription": self.fabric.oversubscription,
             "spines": self.fabric.spines,
             "routing": self.fabric.routing,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Flags, Floats, Ids, Ints, sum_by
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints
 from pycoflow.model.fabric import Fabric, hosts_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
@@ -58,8 +58,7 @@ class Topology:
         self.hosts = hosts = hosts_of(fabric, instance)
         ports = len(hosts.capacity)
         uplinks = hosts.uplink / self.spines
-        rack_rates = sum_by(hosts.rack, hosts.capacity[: len(hosts.rack)], len(uplinks))
-        if len(uplinks) < 2 or (uplinks >= rack_rates).all():
+        if len(uplinks) < 2 or (uplinks >= hosts.rack_rate).all():
             uplinks = uplinks[:0]  # None can be a bottleneck, so paths leave them out.
         check_limit(
             "spine links × cores", 2 * len(uplinks) * self.spines * fabric.cores, "the fabric"

@@ -123,14 +123,14 @@ def _fabric_parts(problem: Problem) -> tuple[str, ...]:
     cores, racks = counted(problem.cores, "core"), ""
     if set(fabric.core_speeds) != {1}:
         cores += f" of speed {':'.join(f'{speed:g}' for speed in fabric.core_speeds[:16])}"
-    hosts = problem.links.capacity[: instance.num_ports]
+    hosts = problem.links.capacity[: instance.num_ports][instance.on_network]
     low, high = (
         (rate_text(instance, share) for share in (hosts.min(initial=np.inf), hosts.max(initial=0)))
         if len(hosts)
         else [rate_text(instance)] * 2
     )
     if fabric.has_racks:
-        racks = f"{counted(fabric.count_racks(instance.num_ports), 'rack')} at "
+        racks = f"{counted(fabric.count_racks(len(hosts)), 'rack')} at "
         racks += "their own rates" if fabric.uplinks else f"{fabric.oversubscription:g}:1"
     routed = fabric.spines > 1 or fabric.routing != "spray"
     return (
@@ -147,6 +147,8 @@ def _fabric_parts(problem: Problem) -> tuple[str, ...]:
 def fabric_text(result: Answer) -> str:
     cores, ports, *rest = _fabric_parts(result.details.problem)
     mode = result.mode if result.cores > 1 else ""
+    if local := result.instance.local_rate.max(initial=0):
+        rest.append(f"{rate_text(result.instance, local / result.instance.rate)} inside a host")
     return ", ".join(filter(None, (cores, mode, f"each port {ports}", *rest)))
 
 

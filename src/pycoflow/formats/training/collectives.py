@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,48 @@ NOTHING: Flows = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 SEND, RECEIVE = "send", "receive"
 ALIKE_IN_SIZE = ("all-reduce", "broadcast", "reduce", "reduce-scatter")
 """Collectives to which every rank must bring as many bytes."""
+
+
+_RINGS = ("all-reduce", "all-gather", "reduce-scatter", "broadcast", "reduce")
+
+
+class Collective(NamedTuple):
+    """One collective, run by a group and by the like groups that move with it."""
+
+    kind: str
+    group: Sequence[int]
+    sizes: Sequence[float]
+    """Each member's input."""
+    splits: Sequence[Sequence[float]] = ()
+    root: int = 0
+    """A member's place in the group."""
+    shifts: Sequence[int] = (0,)
+    """For each group that runs it, how much higher its ranks are."""
+
+    def flows(self, host: Ints | None = None) -> Flows:
+        """Given each rank's host, a ring keeps a host's ranks together, as NCCL's does."""
+        if host is None or self.kind not in _RINGS:
+            return in_each(flows_of(*self[:5]), self.shifts)
+        parts = []
+        for shift in self.shifts:
+            ranks = np.roll(np.add(self.group, shift), -self.root)
+            _, first, same = np.unique(host[ranks], return_index=True, return_inverse=True)
+            order = np.argsort(first[same], kind="stable")
+            sizes = np.roll(self.sizes, -self.root)[order]
+            parts.append(flows_of(self.kind, ranks[order].tolist(), sizes.tolist()))
+        src, dst, size = map(np.concatenate, zip(*parts, strict=True))
+        return src, dst, size
+
+    def crosses_hosts(self, host: Ints) -> bool:
+        hosts = host[np.add.outer(self.shifts, self.group)]
+        return bool((hosts != hosts[:, :1]).any())
+
+
+def round_trips(kind: str, ranks: int) -> float:
+    """One step of a ring costs half a round trip. A direct exchange costs a whole one."""
+    if kind in ("all-reduce", "barrier"):  # NCCL's barrier is an all-reduce of one element.
+        return ranks - 1.0
+    return (ranks - 1) / 2 if kind in _RINGS else 1.0
 
 
 def count_flows(kind: str, ranks: int) -> int:

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import graphlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.formats.settings import Settings
-from pycoflow.formats.training.collectives import NOTHING, Flows
+from pycoflow.formats.training.collectives import NOTHING, Collective, Flows, round_trips
 from pycoflow.formats.training.ranks import START, After, without_implied
-from pycoflow.model.arrays import Ints
+from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.draft import Coflow, Draft, same_text
-from pycoflow.model.instance import Marker
+from pycoflow.model.instance import Marker, Recording
 from pycoflow.model.limits import check_limit
+from pycoflow.model.units import port_rate, warn_if_bare
 
 
 @dataclass(slots=True)
@@ -25,6 +27,10 @@ class Transfer:
     """Empty for a join, which only waits."""
     flows: Flows
     after: After = field(default_factory=dict)
+    collective: Collective | None = None
+    """What the flows come from, unless they are plain sends."""
+    count: int = 1
+    """How many such collectives in a row it stands for."""
 
 
 @dataclass
@@ -36,41 +42,81 @@ class Job:
     ranks: int
     transfers: list[Transfer] = field(default_factory=list)
     end: After = field(default_factory=dict)
+    step_ends: list[After] = field(default_factory=list)
+    """When each step but the last ends."""
+    recorded: float | None = None
+    """The time that its trace records for a step."""
+
+    def has_cycle(self) -> bool:
+        waits = {n: transfer.after.keys() - {START} for n, transfer in enumerate(self.transfers)}
+        try:
+            graphlib.TopologicalSorter(waits).prepare()
+        except graphlib.CycleError:
+            return True
+        return False
 
 
 def build_draft(jobs: Sequence[Job], source: str, settings: Settings) -> Draft:
     draft, repeat = Draft(source, "B", "ms"), settings.repeat or 1
-    draft.estimates.append(
-        "Collectives are taken as rings and direct all-to-alls, with no latency."
-    )
+    draft.estimates.append("Collectives are taken as rings and direct all-to-alls.")
+    draft.recording = Recording({job.name: job.recorded for job in jobs if job.recorded})
+    local_rate = 0.0 if settings.local_rate is None else port_rate(settings.local_rate, "B")
+    warn_if_bare(settings.local_rate, "B", "--local-rate")
     draft.reserve(repeat * sum(len(t.flows[2]) for job in jobs for t in job.transfers), source)
     check_limit("coflows", repeat * sum(len(job.transfers) + 1 for job in jobs), source)
     for job, host in zip(jobs, _hosts(jobs, settings, draft), strict=True):
-        _add(draft, job, host, f"{job.name}/" * (len(jobs) > 1), repeat)
+        prefix = f"{job.name}/" * (len(jobs) > 1)
+        _add(draft, job, _traffic(draft, job, host, prefix, local_rate), prefix, repeat)
     if not draft.num_flows:
         warn(f"{source}: nothing crosses between hosts, so only compute times remain.")
     return draft
 
 
-def _add(draft: Draft, job: Job, host: Ints, prefix: str, repeat: int) -> None:
-    sending, owner = [*(t.flows for t in job.transfers), NOTHING], np.arange(len(job.transfers) + 1)
-    owner = owner.repeat([len(flows[2]) for flows in sending])
-    src, dst = (
-        np.concatenate([flows[end] for flows in sending]).astype(np.int64) for end in (0, 1)
-    )
-    size = np.concatenate([flows[2] for flows in sending])
-    crosses = (host[src] != host[dst]) & (size > 0)
-    owner, src, dst, size = owner[crosses], host[src[crosses]], host[dst[crosses]], size[crosses]
-    sends = set(owner.tolist())
+class _Traffic(NamedTuple):
+    """A job's flows between ports. `owner` and `round_trips` go by its transfers."""
+
+    owner: Ints
+    src: Ints
+    dst: Ints
+    size: Floats
+    round_trips: list[float]
+
+
+def _traffic(draft: Draft, job: Job, host: Ints, prefix: str, local_rate: float) -> _Traffic:
+    """Flows inside a host are dropped, or with a local rate go between ports of their ranks."""
+    interleaved = np.count_nonzero(np.diff(host)) >= len(np.unique(host))
+    sending = [
+        t.collective.flows(host) if t.collective and interleaved else t.flows for t in job.transfers
+    ]
+    owner = np.arange(len(sending)).repeat([len(flows[2]) for flows in sending])
+    src, dst, size = map(np.concatenate, zip(*sending, NOTHING, strict=True))
+    src, dst = src.astype(np.int64), dst.astype(np.int64)
+    crosses = host[src] != host[dst]
+    trips = np.sign(np.bincount(owner[crosses], minlength=len(sending))).astype(float).tolist()
+    for n, transfer in enumerate(job.transfers):
+        if (collective := transfer.collective) and (trips[n] or collective.crosses_hosts(host)):
+            trips[n] = transfer.count * round_trips(collective.kind, len(collective.group))
+    kept = (size > 0) & (crosses | ((src != dst) & (local_rate > 0)))
+    local = np.zeros(job.ranks, np.int64)
+    for rank in np.union1d(src[kept & ~crosses], dst[kept & ~crosses]).tolist():
+        local[rank] = port = draft.port(f"{prefix}rank-{rank} (local)")
+        draft.local_rates[port] = local_rate
+    src, dst = (np.where(crosses, host[end], local[end])[kept] for end in (src, dst))
+    return _Traffic(owner[kept], src, dst, size[kept], trips)
+
+
+def _add(draft: Draft, job: Job, traffic: _Traffic, prefix: str, repeat: int) -> None:
+    sends, count = set(traffic.owner.tolist()), len(job.transfers)
     afters = [without_implied(t.after, job.transfers) or {START: 0.0} for t in job.transfers]
     awaited = {earlier for after in afters for earlier in after}
-    end = dict.fromkeys((n for n in range(len(afters)) if n not in awaited), 0.0) | job.end
-    afters.append(without_implied(end, job.transfers) or {START: 0.0})
+    end = dict.fromkeys((n for n in range(count) if n not in awaited), 0.0) | job.end
+    afters += [without_implied(at, job.transfers) or {START: 0.0} for at in (*job.step_ends, end)]
     start = f"{prefix}start:done"
     draft.add(Coflow(start, job.source, weight=0, job=job.name, marker=Marker.JOB_START))
-    for step in range(1, repeat + 1):
-        before, first = prefix + f"step {step}/" * (repeat > 1), len(draft.coflows)
+    for turn in range(1, repeat + 1):
+        before, first = prefix + f"step {turn}/" * (repeat > 1), len(draft.coflows)
         names = [before + (t.name or f"wait {n}:done") for n, t in enumerate(job.transfers)]
+        names += [f"{before}{n + 1}/end of step:done" for n in range(len(job.step_ends))]
         names += [before + "end of step:done", start]  # START counts from the back.
         later: dict[tuple[int, float], Coflow] = {}
         for n, after in enumerate(afters):
@@ -85,14 +131,15 @@ def _add(draft: Draft, job: Job, host: Ints, prefix: str, repeat: int) -> None:
                 else:
                     preds.append(names[earlier])
             coflow = Coflow(names[n], job.source, 0, float(n in sends), least, preds, job.name)
-            if n == len(job.transfers):
+            if n >= count:
                 coflow.marker = Marker.STEP_END
             else:
                 coflow.marker = Marker.NONE if job.transfers[n].name else Marker.COMPUTE_END
+                coflow.round_trips = traffic.round_trips[n]
             draft.add(coflow)
         for mark in later.values():
             draft.add(mark)
-        draft.add_flows(first + owner, src, dst, size)
+        draft.add_flows(first + traffic.owner, traffic.src, traffic.dst, traffic.size)
         start = names[-2]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,11 +16,11 @@ from pycoflow.formats.training.collectives import (
     NOTHING,
     RECEIVE,
     SEND,
+    Collective,
     Flows,
     count_flows,
-    flows_of,
-    in_each,
 )
+from pycoflow.formats.training.groups import infer_groups, represented_shifts
 from pycoflow.formats.training.jobs import Job, Transfer
 from pycoflow.formats.training.ranks import JOIN, START, After, Group, Operation, Rank, merge
 from pycoflow.model.limits import check_limit
@@ -39,6 +40,11 @@ def job_of(
             f"{source}: it has the traces of {len(ranks):,} of {world:,} ranks. "
             "The others are taken to be alike."
         )
+    infer_groups(source, ranks, world)
+    shifts_of = functools.cache(lambda members: represented_shifts(members, world, present))
+    times = [rank.step_time for rank in ranks if rank.step_time]
+    job.recorded = sum(times) / len(times) if times else None
+    job.step_ends = [{} for _ in range(min(len(rank.step_ends) for rank in ranks))]
     matches: dict[Any, _Matched] = defaultdict(list)
     for rank in ranks:
         for key, operation in _keyed(rank, groups | rank.groups, world):
@@ -46,15 +52,12 @@ def job_of(
     numbers, flows, lacking = dict[int, int](), 0, []
     for key, met in matches.items():
         members = key[1]
-        flows += count_flows(met[0][1].kind, len(members)) * (
-            world // len(members) if len(ranks) == 1 else 1
-        )
+        shifts = [0] if key[0] is None else shifts_of(members)
+        flows += count_flows(met[0][1].kind, len(members)) * len(shifts)
         check_limit("flows", flows, source)
         if len(met) < len(present.intersection(members)):
             lacking.append(met[0])
-        transfer = (
-            _send(key, met) if key[0] is None else _collective(key, met, world, len(ranks) == 1)
-        )
+        transfer = _send(key, met) if key[0] is None else _collective(key, met, world, shifts)
         numbers |= {id(operation): len(job.transfers) for _, operation in met}
         job.transfers.append(transfer)
     if lacking:
@@ -145,7 +148,7 @@ def _send(key: Any, met: _Matched) -> Transfer:
     return Transfer(f"send {src}>{dst} #{key[-1]} (rank {rank.number}, {operation.label})", flows)
 
 
-def _collective(key: Any, met: _Matched, world: int, alone: bool) -> Transfer:
+def _collective(key: Any, met: _Matched, world: int, shifts: list[int]) -> Transfer:
     (name, members, turn), (rank, first) = key, met[0]
     for other in met[1:]:
         if other[1].kind != first.kind or (
@@ -158,27 +161,16 @@ def _collective(key: Any, met: _Matched, world: int, alone: bool) -> Transfer:
         own[m].splits if m in own and len(own[m].splits) == len(members) else () for m in members
     ]
     root = members.index(first.peer) if first.peer in members and first.kind != "all-to-all" else 0
-    flows = flows_of(first.kind, members, sizes, splits, root)
+    if first.root is not None and {o.root for o in own.values()} == {first.root}:
+        root = first.root if first.root < len(members) else root
+    if first.kind == "scatter" and not any(sizes):
+        warn(
+            f"{rank.source}, {first.label}: only the root records a scatter's size. It is left out."
+        )
+    collective = Collective(first.kind, members, sizes, splits, root, shifts)
     group = "" if len(members) == world else f" of group {name}"
     label = f"{first.kind} #{turn}{group} (rank {rank.number}, {first.label})"
-    return Transfer(label, in_each(flows, _like_groups(members, world)) if alone else flows)
-
-
-def _like_groups(members: tuple[int, ...], world: int) -> list[int]:
-    """Where evenly spaced groups like this one tile the ranks, how far each is from it."""
-    stride = members[1] - members[0] if len(members) > 1 else 0
-    span = stride * len(members)
-    if (
-        stride <= 0
-        or world % span
-        or members != tuple(range(members[0], members[0] + span, stride))
-    ):
-        return [0]
-    if members[0] % span >= stride:
-        return [0]
-    return [
-        block + first - members[0] for block in range(0, world, span) for first in range(stride)
-    ]
+    return Transfer(label, collective.flows(), collective=collective)
 
 
 def _disagreement(
@@ -221,3 +213,5 @@ def _connect(
         taken.add(joins[key])
         merge(job.transfers[joins[key]].after, waits)
     merge(job.end, placed(rank.end))
+    for step_end, own in zip(job.step_ends, rank.step_ends, strict=False):
+        merge(step_end, placed(own))

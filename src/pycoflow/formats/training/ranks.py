@@ -38,6 +38,10 @@ class Operation:
     splits: Sequence[float] = ()
     turn: float = 0.0
     """Operations of a group meet in the order of this."""
+    root: int | None = None
+    """The root's place in the group, where the trace gives that and not its rank."""
+    group_unknown: bool = False
+    """Whether the trace names no group for it, so that `group` is only the default."""
 
 
 @dataclass
@@ -49,6 +53,10 @@ class Rank:
     operations: list[Operation] = field(default_factory=list)
     """Each comes after those that it waits for."""
     end: After = field(default_factory=dict)
+    step_ends: list[After] = field(default_factory=list)
+    """When each recorded step but the last ends."""
+    step_time: float | None = None
+    """The mean time that the trace records for a step."""
 
     def add(self, operation: Operation) -> int:
         self.operations.append(operation)
