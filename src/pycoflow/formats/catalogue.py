@@ -15,7 +15,7 @@ from pycoflow.formats.spark.logs import belongs_to_a_log, is_spark
 from pycoflow.formats.text import decode_head
 from pycoflow.formats.traces.coflowlib import is_coflowlib
 from pycoflow.formats.traces.shuffles import trace_format
-from pycoflow.formats.training.detection import is_chakra, is_kineto
+from pycoflow.formats.training.detection import is_chakra, is_kineto, refuse_execution_trace
 from pycoflow.lazy import load
 from pycoflow.model.draft import Draft
 
@@ -99,20 +99,26 @@ def _detect(source: Source) -> Format:
     if text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in '[{"]'):
         if is_spark(head):
             return FORMATS["spark"]
+        if '"coflows"' not in text:
+            refuse_execution_trace(source, head)
         return FORMATS["kineto"] if is_kineto(head) else _DOCUMENT
     return FORMATS["coflowlib" if is_coflowlib(text) else trace_format(text) or "table"]
 
 
 def _of_folder(source: Source) -> Format:
     """By the first file that tells."""
+    others: list[tuple[Source, bytes]] = []
     for file in files_in(source):
         with suppress(InputError):
             if is_chakra(file):
                 return FORMATS["chakra"]
             if belongs_to_a_log(file) or is_spark(head := file.head(_GLANCE)):
-                break
+                return FORMATS["spark"]
             if is_kineto(head):
                 return FORMATS["kineto"]
+            others += [(file, head)] * (file.path.suffix == ".json" and len(others) < 8)
+    for file, head in others:
+        refuse_execution_trace(file, head)
     return FORMATS["spark"]
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.model.arrays import Flags, Floats, Ints, max_by, min_by
+from pycoflow.model.arrays import Flags, Floats, Ints, group, max_by, min_by
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.objectives import Objective
@@ -107,6 +107,30 @@ class ResultDetails:
         start = self.job_start(done)
         return max_by(self.problem.instance.job, done, len(start)) - start
 
+    def step_time(self) -> Floats:
+        """Each training job's mean step while all of them run, and 0 for any other job.
+
+        Once a job has ended, the others have the network to themselves, which they would not have
+        in a long run. A job with no whole step in that time counts the steps that overlap it.
+        """
+        instance = self.problem.instance
+        start, training = self.job_start(self.done), instance.steps > 0
+        times = np.zeros(len(start))
+        if not training.any():
+            return times
+        opens = start[training].max()
+        closes = (start + self.job_duration(self.done))[training].min()
+        marks = np.flatnonzero(instance.marker == Marker.STEP_END)
+        offsets, by_job = group(instance.job[marks], len(start))
+        for job in np.flatnonzero(training):
+            ends = np.sort(self.done[marks[by_job[offsets[job] : offsets[job + 1]]]])
+            begins = np.append(start[job], ends[:-1])
+            inside = (begins >= opens - 1e-9 * closes) & (ends <= closes * (1 + 1e-9))
+            overlap = (begins < closes) & (ends > opens) & (opens < closes)
+            counted = inside if inside.any() else overlap if overlap.any() else ends >= 0
+            times[job] = (ends - begins)[counted].mean()
+        return times
+
     def usage(self, schedule: Schedule | None) -> Usage:
         if self._usage is None:
             self._usage = Usage(self.problem)
@@ -128,6 +152,7 @@ class Baseline:
     job_speedup: float | None
     """Of the jobs' mean duration."""
     job_duration: Floats
+    step_time: Floats = field(default_factory=lambda: np.empty(0))
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("method", "value", "speedup", "cct_speedup", "job_speedup")
@@ -145,6 +170,7 @@ def baseline_of(other: Answer, ours: Answer) -> Baseline:
         over(other.mean_cct, ours.mean_cct),
         over(other.mean_job_time, ours.mean_job_time),
         other.job_duration,
+        other.details.step_time(),
     )
 
 
@@ -235,20 +261,21 @@ class Answer:
 
     def steps(self) -> list[dict[str, Any]]:
         """For each training job, the time of one step: alone, under the baseline, and here."""
-        details, count, ours = self.details, self.instance.steps, self.job_duration
+        details, count = self.details, np.maximum(self.instance.steps, 1)
+        ours = details.step_time()
         times = {
-            "alone": details.job_alone,
-            "baseline": None if self.against is None else self.against.job_duration,
+            "alone": None if details.job_alone is None else details.job_alone / count,
+            "baseline": None if self.against is None else self.against.step_time,
             "scheduled": ours,
         }
-        compute = details.job_duration(details.instant)
+        compute = details.job_duration(details.instant) / count
         recording = self.instance.provenance.recording
         recorded = {} if recording is None else recording.job_time
         return [
             {"job": self.instance.job_ids[j], "recorded": recorded.get(self.instance.job_ids[j])}
-            | {key: None if t is None else float(t[j] / count[j]) for key, t in times.items()}
+            | {key: None if t is None else float(t[j]) for key, t in times.items()}
             | {"communication": float(max(1 - compute[j] / ours[j], 0)) if ours[j] else 0.0}
-            for j in np.flatnonzero(count)
+            for j in np.flatnonzero(self.instance.steps)
         ]
 
     @property

@@ -205,7 +205,7 @@ class Hosts(NamedTuple):
 
 
 def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
-    """A port inside a host has its rate over all cores together, and counts as in the first rack."""
+    """A port inside a host divides its rate among the cores, and counts as in the first rack."""
     on_network = instance.on_network
     hosts = _network_hosts(fabric, instance, on_network)
     if on_network.all():

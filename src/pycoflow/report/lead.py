@@ -47,7 +47,8 @@ def _main_figure(result: Answer) -> str:
     gains = [] if other is None else [change(other.cct_speedup), change(other.job_speedup)]
     if name == "step time":
         text = f"a step takes {time(figure)}{' on average' * (len(result.steps()) > 1)}"
-        gains = gains[1:]
+        if other is not None and figure:
+            gains = [change(float(other.step_time[result.instance.steps > 0].mean()) / figure)]
     elif name == "job time":
         text = f"a job takes {time(figure)} on average"
         gains = gains[1:]

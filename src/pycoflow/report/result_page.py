@@ -138,15 +138,18 @@ def _explanation(result: Answer) -> list[Section]:
         "Waiting is a coflow's CCT, less the compute before it and the time that it would take "
         "alone."
     )
+    unhindered = "No coflow waits for the network: each is sent at full rate once it is ready."
+    unhindered *= not explanation.coflows["network_wait"].sum()
     if is_contradicted(result):
-        return [Section("The busiest links in the model", grid=Grid(links[:4]))]
+        return [Section("The busiest links in the model", unhindered, grid=Grid(links[:4]))]
     if not network_is_limit(result):
         busiest = explanation.ports["utilisation"].to_list()[:1]
         text = "".join(f"Its busiest link is in use {share:.1%} of the time." for share in busiest)
-        return [Section("The network is not the limit", text, grid=Grid(links[:4]))]
-    if not explanation.coflows["network_wait"].sum():
-        text = "No coflow waits for the network: each is sent at full rate once it is ready."
-        return [Section("The bottleneck links", text, grid=Grid(links))]
+        return [
+            Section("The network is not the limit", f"{text} {unhindered}", grid=Grid(links[:4]))
+        ]
+    if unhindered:
+        return [Section("The bottleneck links", unhindered, grid=Grid(links))]
     return [
         Section("Why it is slow: the coflows that wait most", note, grid=Grid(waits, (0, 4))),
         Section("Why it is slow: the bottleneck links", grid=Grid(links)),

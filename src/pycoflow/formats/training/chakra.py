@@ -33,7 +33,8 @@ _WIDEST = 6
 """Compute that waits for more transfers than this becomes a join, to keep what follows short."""
 
 
-def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
+def read_rank(source: Source, warn_once: Callable[[str], None], data_only: bool = False) -> Rank:
+    """With `data_only`, neither control dependencies nor shared streams order the nodes."""
     named, data = NAME.fullmatch(source.path.name), source.read()
     rank = Rank(source.name, int(named[2]) if named else 0)
     nodes: dict[int, Any] = {}
@@ -49,13 +50,19 @@ def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
         warn_once(
             "some nodes depend on nodes that are not in the file, so those arcs are left out."
         )
+    if (order := _in_order(deps)) is None:
+        raise InputError(f"{source.name}: the data_deps of its nodes form a cycle.")
+    if not data_only:
+        order = _with_more_order(nodes, deps, order)
     turns, frontier = {number: turn for turn, number in enumerate(nodes)}, dict[int, After]()
-    for number in _in_order(deps, source.name):
+    for number in order:
         node, after = nodes[number], After()
         for earlier in deps[number]:
             merge(after, frontier[earlier])
         after = without_implied(after, rank.operations) or {START: 0.0}
-        operation = _operation(node, after, rank) if node.type in records.COMMUNICATION else None
+        operation = (
+            _operation(node, after, rank, warn_once) if node.type in records.COMMUNICATION else None
+        )
         if node.name.startswith("## process_group:init"):
             rank.groups |= _declared_groups(node.inputs.values, rank)
         if operation is None and len(after) > _WIDEST:
@@ -71,8 +78,40 @@ def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
     return rank
 
 
-def _in_order(deps: dict[int, list[int]], source: str) -> list[int]:
-    """The nodes, each after those that it depends on, and otherwise as in the file."""
+def _with_more_order(
+    nodes: dict[int, Any], deps: dict[int, list[int]], order: list[int]
+) -> list[int]:
+    """Add to `deps` the control dependencies, and that a stream computes one node at a time.
+
+    A stream first takes the nodes that wait for fewer transfers, so that compute overlaps them.
+    """
+    both = {n: [*deps[n], *(d for d in nodes[n].ctrl_deps if d in nodes and d != n)] for n in deps}
+    # Traces converted from PyTorch list a node's caller there, which may come after it.
+    if (longer := _in_order(both)) is not None:
+        deps |= both
+        order = longer
+    transfers_before: dict[int, int] = {}
+    for number in order:
+        own = nodes[number].type in records.COMMUNICATION
+        transfers_before[number] = own + max((transfers_before[d] for d in deps[number]), default=0)
+    order = sorted(order, key=transfers_before.__getitem__)
+    latest: dict[Any, int] = {}
+    for number in order:
+        node = nodes[number]
+        if node.type == records.COMPUTE and node.duration:
+            given = records.attributes(node)
+            if not given.get("is_cpu_op"):
+                stream = str(given.get("stream", given.get("tid")))
+                deps[number] += [latest[stream]] if stream in latest else []
+                latest[stream] = number
+    return order
+
+
+def _in_order(deps: dict[int, list[int]]) -> list[int] | None:
+    """The nodes, each after those that it depends on, and otherwise as in the file.
+
+    None if they form a cycle.
+    """
     order, done = [], dict[int, bool]()
     for first in deps:
         stack = [first]
@@ -83,14 +122,16 @@ def _in_order(deps: dict[int, list[int]], source: str) -> list[int]:
                     if earlier not in done:
                         stack.append(earlier)
                     elif not done[earlier]:
-                        raise InputError(f"{source}, node {number}: its data_deps form a cycle.")
+                        return None
             elif not done[stack.pop()]:
                 done[number] = True
                 order.append(number)
     return order
 
 
-def _operation(node: Any, after: After, rank: Rank) -> Operation | None:
+def _operation(
+    node: Any, after: After, rank: Rank, warn_once: Callable[[str], None]
+) -> Operation | None:
     """None for a call on the CPU, which only launches a transfer."""
     given, place = records.attributes(node), f"{rank.source}, node {node.id}"
 
@@ -110,6 +151,12 @@ def _operation(node: Any, after: After, rank: Rank) -> Operation | None:
         )
     if (number := whole("comm_type")) >= len(_KINDS):
         raise InputError(f"{place}: comm_type {number} is no collective that pycoflow knows.")
+    if isinstance(dims := given.get("involved_dim"), list) and not all(dims):
+        warn_once(
+            "some collectives run along only some dimensions (involved_dim), but the files do not "
+            "give the shape of the ranks. They are taken to span their whole group. To correct "
+            "that, give each a pg_name, and list the groups in a JSON file beside the traces."
+        )
     size = 0 if _KINDS[number] == "barrier" else whole("comm_size")
     root = whole("comm_src") if "comm_src" in given else None
     return Operation(

@@ -11,7 +11,7 @@ from typing import Any
 
 from pycoflow.errors import InputError
 
-SEND, RECEIVE, COLLECTIVE = 5, 6, 7
+COMPUTE, SEND, RECEIVE, COLLECTIVE = 4, 5, 6, 7
 """Types of node."""
 COMMUNICATION = (SEND, RECEIVE, COLLECTIVE)
 
@@ -26,7 +26,7 @@ _MESSAGES = {
     "Metadata": [("version", 1, "string"), ("attr", 2, "*Attribute")],
     "Node": [
         *(("id", 1, "uint64"), ("name", 2, "string"), ("type", 3, "int32")),
-        *(("data_deps", 5, "*uint64"), ("duration", 7, "uint64")),
+        *(("ctrl_deps", 4, "*uint64"), ("data_deps", 5, "*uint64"), ("duration", 7, "uint64")),
         *(("inputs", 8, "Text"), ("attr", 10, "*Attribute")),
     ],
     "Attribute": [

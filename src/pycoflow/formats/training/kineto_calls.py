@@ -5,18 +5,17 @@ from __future__ import annotations
 import bisect
 import math
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.training.collectives import RECEIVE, SEND
+from pycoflow.formats.training.kineto_events import COLLECTIVE_NAME, Event, Events, plain_name
 from pycoflow.formats.training.ranks import EVERYONE, Group, Operation, Rank
 from pycoflow.model.draft import amount
 from pycoflow.model.limits import check_limit
-
-Event = dict[str, Any]
 
 _KINDS = {
     **{
@@ -30,6 +29,7 @@ _VARIANTS = re.compile(
     r"[^a-z]|coalesced|intotensor|tensor|base|single|oop|anysource|sparse|(?<=all)v|(?<=er)v$"
 )
 _NO_TRAFFIC = ("wait", "init", "split", "", "destroy")
+_ROOTED = ("broadcast", "reduce", "gather", "scatter")
 _BYTES = {
     name: size
     for size, names in {
@@ -48,26 +48,114 @@ class Call:
     operation: Operation
     event: Event
     kernel: Event | None = None
+    dispatch: Event | None = None
+    """The `c10d::` operator that made the call."""
+
+    @property
+    def on_processor(self) -> bool:
+        """Whether the event spans the transfer itself, which runs on no device."""
+        return bool(self.event["name"].startswith(("gloo:", "mpi:")))
+
+    @property
+    def time(self) -> float:
+        """When the program made the call. Gloo's threads may take it up much later."""
+        return float((self.dispatch if self.on_processor and self.dispatch else self.event)["ts"])
 
 
-def calls_in(
-    records: list[Event],
-    kernels: list[Event],
-    launches: dict[Any, Event],
-    rank: Rank,
-    warn_once: Callable[[str], None],
-) -> list[Call]:
-    """`records` are the operators and annotations that name a collective, and `kernels` NCCL's."""
+def calls_in(events: Events, rank: Rank, warn_once: Callable[[str], None]) -> list[Call]:
+    """Kernels that communicate but have no size are named in a warning, and moved to compute."""
+    records = list(_outermost(events.records, rank))
+    dispatches = _dispatches_of(records, events.dispatches)
     calls = [
-        Call(_operation(event, kind, rank, warn_once), event)
-        for event, kind in _outermost(records, rank)
+        Call(_operation(event, dispatch, kind, rank, warn_once), event, dispatch=dispatch)
+        for (event, kind), dispatch in zip(records, dispatches, strict=True)
     ]
+    calls += _library_calls(events.library_calls, [event for event, _ in records], rank, warn_once)
+    calls.sort(key=lambda call: call.event["ts"])
+    sizeless = _attach_kernels(calls, events, rank, warn_once)
+    if sizeless:
+        names = list(dict.fromkeys(plain_name(kernel["name"])[:60] for kernel in sizeless))
+        listed = " and ".join(names[:4]) + " (DeepEP)" * any("deep_ep" in n for n in names)
+        if not calls and any("ccl" in name.lower() for name in names):
+            raise _no_shapes(rank.source, f"its kernels, such as {names[0]},")
+        if not calls:
+            raise InputError(
+                f"{rank.source}: its only communication is {listed}, whose size is not recorded. "
+                "Describe such a job with pycoflow generate --pattern training."
+            )
+        warn_once(
+            f"the size of the communication in {listed} is not recorded, so those kernels keep "
+            "their recorded time, as if they were compute."
+        )
+        events.compute += sizeless
+    return calls
+
+
+def _dispatches_of(records: list[tuple[Event, str]], dispatches: list[Event]) -> list[Event | None]:
+    """Each record's operator: the one around it or, on Gloo's threads, the oldest of its kind."""
+    found: list[Event | None] = []
+    queues: dict[str | None, deque[Event]] = defaultdict(deque)
+    around: dict[Any, Event] = {}
+    upcoming = deque(dispatches)
+    for event, kind in records:
+        while upcoming and upcoming[0]["ts"] <= event["ts"]:
+            made = upcoming.popleft()
+            around[made.get("tid")] = made
+            made_kind = _KINDS.get(_plain(made["name"].removeprefix("c10d::")))
+            # Gloo runs a reduce-scatter as an all-reduce.
+            queues["all-reduce" if made_kind == "reduce-scatter" else made_kind].append(made)
+        outer = around.get(event.get("tid"))
+        if outer is not None and event["ts"] <= outer["ts"] + outer["dur"]:
+            found.append(outer)
+        else:
+            found.append(queues[kind].popleft() if queues[kind] and outer is None else None)
+    return found
+
+
+def _library_calls(
+    operators: list[Event], records: list[Event], rank: Rank, warn_once: Callable[[str], None]
+) -> Iterator[Call]:
+    """Each outermost operator, unless a record inside it describes the same collective."""
+    times: dict[Any, list[float]] = defaultdict(list)
+    for record in records:
+        times[record.get("tid")].append(record["ts"])
+    until: dict[Any, float] = {}
+    for event in sorted(operators, key=lambda event: (event["ts"], -event["dur"])):
+        thread, start, end = event.get("tid"), event["ts"], event["ts"] + event["dur"]
+        if start < until.get(thread, -math.inf):
+            continue
+        until[thread] = end
+        if bisect.bisect_left(times[thread], start) < bisect.bisect_right(times[thread], end):
+            continue
+        shapes = zip(
+            *(event["args"].get(key, ()) for key in ("Input Dims", "Input type")), strict=False
+        )
+        tensors = [(dims, dtype) for dims, dtype in shapes if dims and dtype]
+        named = COLLECTIVE_NAME.search(event["name"])
+        if not tensors or named is None or "matmul" in event["name"]:
+            warn_once(
+                f"the size of {quote(event['name'])} is not recorded, so it counts as compute."
+            )
+            continue
+        # An operator may list its output too. The smaller of an all-gather's two is its input.
+        sizes = [_bytes(dims, dtype, _place(event, rank)) for dims, dtype in tensors[:2]]
+        kind = _KINDS[_plain(named[0])]
+        size = min(sizes) if kind == "all-gather" else sizes[0]
+        yield Call(Operation(kind, {}, f"ts {start}", size, turn=start, group_unknown=True), event)
+
+
+def _attach_kernels(
+    calls: list[Call], events: Events, rank: Rank, warn_once: Callable[[str], None]
+) -> list[Event]:
+    """Give each call its kernel. Returns the kernels that belong to no call and have no size."""
+    launches = events.launches
     by_thread: dict[Any, list[Call]] = defaultdict(list)
     for call in calls:
-        by_thread[call.event.get("tid")].append(call)
+        if not call.on_processor:
+            by_thread[call.event.get("tid")].append(call)
     starts = {thread: [call.event["ts"] for call in own] for thread, own in by_thread.items()}
-    sizeless = 0
-    for kernel in kernels:
+    sizeless = []
+    for kernel in events.transfers:
         launch = launches.get(kernel["args"].get("correlation"))
         own = calls if launch is None else by_thread.get(launch.get("tid"), [])
         times = (
@@ -82,16 +170,10 @@ def calls_in(
                 last -= 1
                 own[last].kernel = kernel
         elif kind := _kind(kernel["args"].get("Collective name", ""), kernel, rank):
-            calls.append(Call(_operation(kernel, kind, rank, warn_once), kernel, kernel))
+            calls.append(Call(_operation(kernel, None, kind, rank, warn_once), kernel, kernel))
         else:
-            sizeless += 1
-    if sizeless and not calls:
-        raise _no_shapes(rank.source, "its NCCL kernels")
-    if sizeless:
-        warn_once(
-            f"{sizeless:,} NCCL kernels belong to no recorded call, so they count as compute."
-        )
-    return calls
+            sizeless.append(kernel)
+    return sizeless
 
 
 def _batched(earlier: Call, later: Call) -> bool:
@@ -116,8 +198,13 @@ def _outermost(records: list[Event], rank: Rank) -> Iterator[tuple[Event, str]]:
             yield event, kind
 
 
+def _plain(name: str) -> str:
+    plain = _VARIANTS.sub("", _VARIANTS.sub("", name.lower()))
+    return "barrier" if "barrier" in plain else plain
+
+
 def _kind(name: Any, event: Event, rank: Rank) -> str | None:
-    plain = _VARIANTS.sub("", _VARIANTS.sub("", str(name).lower()))
+    plain = _plain(str(name))
     if plain not in _KINDS and plain not in _NO_TRAFFIC:
         raise InputError(
             f"{_place(event, rank)}: {quote(name)} is no collective that pycoflow knows."
@@ -136,43 +223,67 @@ def _no_shapes(place: str, what: str) -> InputError:
     )
 
 
-def _operation(event: Event, kind: str, rank: Rank, warn_once: Callable[[str], None]) -> Operation:
+def _operation(
+    event: Event, dispatch: Event | None, kind: str, rank: Rank, warn_once: Callable[[str], None]
+) -> Operation:
     given, place = event["args"], _place(event, rank)
     operation = Operation(
         kind, {}, f"ts {event['ts']}", turn=event["ts"], group=_group(given, rank)
     )
+    operation.group_unknown = not given.keys() & {"Group size", "Process Group Name"}
+    inputs = [] if dispatch is None else dispatch["args"].get("Concrete Inputs") or []
+    # The first number among an operator's inputs is its root or its peer, as a place in the group.
+    place_in_group = next((int(text) for text in map(str, inputs) if text.isdecimal()), None)
+    if kind in _ROOTED:
+        stated = given.get("Rank") if isinstance(given.get("Rank"), int) else None
+        operation.root = stated if place_in_group is None else place_in_group
     if "In msg nelems" in given:
         key = (
             "Out msg nelems" if kind == RECEIVE and not given["In msg nelems"] else "In msg nelems"
         )
         count = amount(given.get(key, 0), key, place)
         operation.size = count * _width(given.get("dtype"), place) if kind != "barrier" else 0
+    elif (
+        kind == "scatter"
+        and dispatch
+        and dispatch["args"].get("Input Dims")
+        and not given.get("Input Dims")
+    ):
+        operation.size = 0  # Only the root has inputs.
     elif kind != "barrier":
         if not given.get("Input Dims"):
             raise _no_shapes(place, "this collective")
         tensors = zip(given["Input Dims"], given.get("Input type", ()), strict=False)
-        operation.size = sum(
-            _elements(dims, place) * _width(dtype, place) for dims, dtype in tensors if dtype
-        )
+        operation.size = sum(_bytes(dims, dtype, place) for dims, dtype in tensors if dtype)
     if kind == "all-to-all" and "..." in (splits := str(given.get("In split size", ""))):
         warn_once("long lists of split sizes are cut in the file, so those all-to-alls are even.")
     elif kind == "all-to-all":
-        operation.splits = _numbers(splits)
+        lists = [text for text in map(str, inputs) if text.startswith("[")]
+        operation.splits = _numbers(splits or lists[1:2])  # The output's splits come first.
     if kind in (SEND, RECEIVE):
-        operation.peer, operation.tag = _peer(event, operation, place), operation.group.name
+        operation.peer, operation.tag = (
+            _peer(event, operation, place_in_group, place),
+            operation.group.name,
+        )
     return operation
 
 
-def _peer(event: Event, operation: Operation, place: str) -> int:
+def _peer(event: Event, operation: Operation, place_in_group: int | None, place: str) -> int:
     sends = operation.kind == SEND
     if (peer := event["args"].get("Dst Rank" if sends else "Src Rank")) is not None:
         return int(amount(peer, "the peer's rank", place))
     if titled := re.search(r"\d+ ?(?:->|<-) ?(\d{1,9})$", event["name"]):
         return int(titled[1])
+    if place_in_group is not None:
+        return (operation.group.ranks or range(place_in_group + 1))[place_in_group]
     raise InputError(
         f"{place}: the trace does not say which rank is at the other end. "
-        "Profile again with PyTorch 2.4 or later."
+        "Profile again with record_shapes=True, on PyTorch 2.4 or later."
     )
+
+
+def _bytes(dims: Any, dtype: Any, place: str) -> float:
+    return _elements(dims, place) * _width(dtype, place)
 
 
 def _elements(dims: Any, place: str) -> float:
@@ -183,7 +294,7 @@ def _elements(dims: Any, place: str) -> float:
 
 def _width(dtype: Any, place: str) -> int:
     plain = re.sub(r"c10::|torch\.|[ <>]", "", str(dtype).lower())
-    if plain not in _BYTES and not plain.startswith("float8"):
+    if plain not in _BYTES and not plain.startswith(("float8", "float4")):
         raise InputError(f"{place}: the data type {quote(dtype)} is none that pycoflow knows.")
     return _BYTES.get(plain, 1)
 

@@ -43,7 +43,10 @@ def job_of(
     infer_groups(source, ranks, world)
     shifts_of = functools.cache(lambda members: represented_shifts(members, world, present))
     times = [rank.step_time for rank in ranks if rank.step_time]
-    job.recorded = sum(times) / len(times) if times else None
+    # Ranks leave a step together, so one that took longer only entered it early and waited.
+    job.recorded = min(times, default=None)
+    for rank in ranks:
+        rank.start_with(job.recorded or 0.0)
     job.step_ends = [{} for _ in range(min(len(rank.step_ends) for rank in ranks))]
     matches: dict[Any, _Matched] = defaultdict(list)
     for rank in ranks:

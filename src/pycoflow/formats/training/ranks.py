@@ -58,6 +58,17 @@ class Rank:
     step_time: float | None = None
     """The mean time that the trace records for a step."""
 
+    lead: float = 0.0
+    """The time from the start of the first step to the rank's first work."""
+
+    def start_with(self, step_time: float) -> None:
+        """Drop the idle time for which this rank was only ahead of one whose steps take this long."""
+        ahead = ((self.step_time or 0.0) - step_time) * (len(self.step_ends) + 1)
+        if (early := min(ahead, self.lead)) > 0:
+            for after in (*(o.after for o in self.operations), *self.step_ends, self.end):
+                if START in after:
+                    after[START] = max(after[START] - early, 0.0)
+
     def add(self, operation: Operation) -> int:
         self.operations.append(operation)
         return len(self.operations) - 1

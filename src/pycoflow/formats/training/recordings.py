@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from warnings import catch_warnings
 
 from pycoflow.errors import InputError, warn
 from pycoflow.formats.documents import read_json_document
@@ -99,6 +100,15 @@ def _job(
         else first.name.removesuffix(first.path.name).rstrip("/\\: ") or "."
     )
     job = job_of(name, source, ranks, groups, settings.ranks)
+    if files[0][1] is chakra.read_rank and job.has_cycle():
+        reader = partial(chakra.read_rank, data_only=True)
+        with catch_warnings(action="ignore"):  # They were all given above.
+            job = _job(name, [(file, reader) for file, _ in files], groups, settings)
+        if not job.has_cycle():
+            warn(
+                f"{source}: its ranks would deadlock if each computed one node at a time, so "
+                "nodes run at once."
+            )
     if not any(transfer.name for transfer in job.transfers):
         raise InputError(
             f"{source}: there is no communication in it. Record a step of a job that runs on "
