@@ -105,7 +105,7 @@ def test_bounds_that_are_tight(instance, settings, optimum):
 
 @given(cases.instances(3, 7, ports=2, sizes=cases.ROUGH), st.integers(2, 3))
 def test_no_choice_of_cores_is_quicker_than_the_time_alone(instance, cores):
-    for k, alone in enumerate(demand_of(Problem(instance, cores)).own):
+    for k, alone in enumerate(demand_of(Problem(instance, cores)).min_duration):
         own, needed = instance.flow_coflow == k, 0
         for ends in (instance.flow_src, instance.flow_dst):
             for port in set(ends[own]):

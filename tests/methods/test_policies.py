@@ -11,7 +11,7 @@ import oracles
 import pycoflow
 from cases import build
 from pycoflow.jit import SMALL
-from pycoflow.methods.policies import running
+from pycoflow.methods.policies import simulate
 from pycoflow.methods.table import POLICIES
 
 
@@ -111,7 +111,7 @@ def test_an_interval_leaves_freed_capacity_idle():
 def test_a_schedule_too_long_to_hold_is_checked_as_it_streams(monkeypatch, tmp_path, save):
     instance = pycoflow.generate(60, 20, seed=1, load=3)
     held = pycoflow.solve(instance, method="fair")
-    monkeypatch.setattr(running, "MOST_SEGMENTS", 1000)
+    monkeypatch.setattr(simulate, "MOST_SEGMENTS", 1000)
     streamed = pycoflow.solve(instance, method="fair")
     assert (streamed.schedule, streamed.verified, streamed.value) == (None, True, held.value)
     assert streamed.details.usage(None).series()[1] == pytest.approx(

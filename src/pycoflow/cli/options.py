@@ -41,6 +41,9 @@ Against = Annotated[
 Classes = Annotated[
     int | None, option("--classes", "N", "Enforce the order with N strict priority classes.")
 ]
+PerJob = Annotated[
+    bool, option("--per-job", None, "With --classes, give each job one class for its whole run.")
+]
 Interval = Annotated[
     float | None,
     option(

@@ -17,6 +17,7 @@ def replay(
         str, o.option("--method", "NAME", "Whose order to enforce. fair is plain TCP.")
     ] = "auto",
     classes: Annotated[int, o.option("--classes", "N", "Strict priority classes, up to 8.")] = 8,
+    per_job: o.PerJob = False,
     against: Annotated[str | None, o.option("--against", "METHOD", "Replay this one too.")] = None,
     seconds: Annotated[
         float,
@@ -38,6 +39,7 @@ def replay(
             **given.problem(),
             method=method,
             classes=classes,
+            per_job=per_job,
             against=against,
             seconds=seconds,
             seed=seed,

@@ -27,6 +27,7 @@ def solve(
     gap: o.Gap = None,
     against: o.Against = None,
     classes: o.Classes = None,
+    per_job: o.PerJob = False,
     seed: o.Seed = 0,
     json: o.Json = False,
     out: o.Out = None,
@@ -49,7 +50,7 @@ def solve(
         began = time.perf_counter()
         instance = given.read()
         reading = time.perf_counter() - began
-        given.claim(out, out_folder.solved(instance, classes), instance, order)
+        given.claim(out, out_folder.solved(instance, classes, per_job), instance, order)
         result = pycoflow.solve(
             instance,
             **given.problem(),
@@ -59,6 +60,7 @@ def solve(
             seed=seed,
             gap=gap,
             classes=classes,
+            per_job=per_job,
             against=against and o.method_of(against, aalo),
             interval=interval,
             quick_bound=quick_bound,
@@ -137,6 +139,7 @@ def compare(
     gap: o.Gap = None,
     against: o.Against = None,
     classes: o.Classes = None,
+    per_job: o.PerJob = False,
     seed: o.Seed = 0,
     json: o.Json = False,
     out: o.Out = None,
@@ -172,6 +175,7 @@ def compare(
             seed=seed,
             gap=gap,
             classes=classes,
+            per_job=per_job,
             against=against and o.method_of(against, aalo),
             interval=interval,
             quick_bound=quick_bound,

@@ -141,6 +141,7 @@ def compare(
     quick_bound: bool = False,
     against: Against = None,
     classes: int | None = None,
+    per_job: bool = False,
     rate: float | str | Sequence[float | str] | None = None,
     fabric: Fabric | Sequence[Fabric] | None = None,
     oversubscription: float | str | Sequence[float | str] | None = None,
@@ -181,7 +182,9 @@ def compare(
         papers = all(problem.is_papers for problem in problems)
         usual = problems[0].objective.compared if problems else ()
         methods = (
-            COMPARED_ACROSS_FABRICS if planning else [m for m in usual if papers or m != "paper"]
+            COMPARED_ACROSS_FABRICS
+            if planning or per_job
+            else [m for m in usual if papers or m != "paper"]
         )
         methods = [m for m in methods if classes is None or Options(method=m).ranks_coflows]
     shared = Options(
@@ -189,6 +192,10 @@ def compare(
         keep_segments=False, gap=gap_of(gap), quick_bound=quick_bound, classes=classes,
     )  # fmt: skip
     runs = [replace(shared, method=m) for m in ([methods] if isinstance(methods, str) else methods)]
+    if per_job:
+        if all(options.method != "auto" for options in runs):
+            raise InputError('--per-job is a form of the method "auto", so list that method too.')
+        runs = [replace(options, per_job=options.method == "auto") for options in runs]
     if not problems or not runs:
         raise InputError("a comparison needs at least one method and one number of cores.")
     short_mb, narrow = amount(short_mb, "short_mb", "the bins"), whole_number("narrow", narrow, 0)

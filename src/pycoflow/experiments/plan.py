@@ -73,6 +73,7 @@ class Plan(NamedTuple):
     interval: float | None
     gap: float | None
     quick_bound: bool
+    per_job: bool
     against: str | None
     files: list[Path]
     """All that the sweep reads."""
@@ -102,6 +103,7 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
             "quick_bound",
             "against",
             "local_rate",
+            "per_job",
             "cores",
             *FABRIC_KEYS,
         ),
@@ -110,8 +112,6 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     axes = {key: _values(top.get(key, default), key) for key, default in _AXES.items()}
     for seed in axes["seeds"]:
         whole_number("each of seeds", seed, 0)
-    for classes in axes["classes"]:
-        Options(classes=classes)
     if "against" in top:
         check_choice("method to be against", top["against"], METHODS)
     fabrics = list(_fabrics(top, folder))
@@ -141,6 +141,10 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     check_limit("runs", len(inputs) * len(fabrics) * math.prod(map(len, axes.values())), "the plan")
     if not isinstance(quick := top.get("quick_bound", False), bool):
         raise InputError("quick_bound must be true or false.")
+    if not isinstance(per_job := top.get("per_job", False), bool):
+        raise InputError("per_job must be true or false.")
+    for classes in axes["classes"]:
+        Options(classes=classes, per_job=per_job)
     named = [given.settings.get(key) for given in inputs for key in (*FILE_KEYS, "resample")]
     named = [name for given in named for name in (given if isinstance(given, list) else [given])]
     named += [cells.get("hosts") for cells, _ in fabrics]
@@ -152,6 +156,7 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
         interval=interval,
         gap=gap_of(top.get("gap")),
         quick_bound=quick,
+        per_job=per_job,
         fabrics=fabrics,
         against=top.get("against"),
         files=files,

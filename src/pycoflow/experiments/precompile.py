@@ -59,6 +59,7 @@ def exercise_all() -> None:
     for method in ("auto", "srpt", "sincronia-online"):
         solve(instance, method=method, rack_size=2, oversubscription=3, threads=1, gap=1e9)
     solve(instance, method="fifo", rack_size=1, spines=2, routing="planned", threads=1)
+    solve(instance, classes=2, per_job=True, threads=1)
     timeline(result)
     solve(instance, method="fifo", classes=2)
     for linked in (False, True):

@@ -128,6 +128,7 @@ def _expand(plan: Plan, store: Path) -> tuple[list[tuple[str, Row]], list[Batch]
                 **({} if classes is None else {"classes": classes}),
             }
             limits = {k: getattr(plan, k) for k in ("time_limit", "interval", "gap", "quick_bound")}
+            limits |= {"per_job": True} if plan.per_job and method == "auto" else {}
             instance = json.dumps([content, workload and (dataclasses.asdict(workload), seed)])
             identity = json.dumps(
                 [

@@ -25,6 +25,7 @@ _STARTS = {
         b"coflow,flow,src,dst,core,start,end,share,spine\n",
     ),
     "classes.csv": (b"time,coflow,class,dscp",),
+    "job_classes.csv": (b"job,class,dscp,nccl_ib_tc",),
     "replay.csv": (b"method,coflow,job,",),
     "late.csv": (b"coflow,late_by,cause,",),
     "comparison.csv": (b"method,cores,value,lower_bound,",),
@@ -36,8 +37,9 @@ _STARTS = {
 _OF_A_SWEEP = SWEPT[:3]
 
 
-def solved(instance: Instance, classes: int | None) -> list[str]:
+def solved(instance: Instance, classes: int | None, per_job: bool) -> list[str]:
     names = ["summary.json", "coflows.csv", "job_times.csv", "report.html", "segments.csv"]
+    names += ["job_classes.csv"] * per_job
     return names + ["late.csv"] * instance.has_deadlines + ["classes.csv"] * (classes is not None)
 
 

@@ -60,6 +60,7 @@ class Options:
     gap: float | None = None
     quick_bound: bool = False
     classes: int | None = None
+    per_job: bool = False
     most_segments: float | None = None
     """A policy gives up past so many, with `OutOfTime`."""
 
@@ -84,6 +85,10 @@ class Options:
             raise InputError(
                 "with classes, cores are chosen on arrival. Drop them, or the core rule."
             )
+        if self.per_job and self.classes is None:
+            raise InputError("--per-job gives each job one priority class. Give --classes too.")
+        if self.per_job and (self.method != "auto" or self.order is not None):
+            raise InputError("--per-job chooses the classes itself. Drop the method or the order.")
         if self.order is not None and self.method != "auto":
             raise InputError(
                 f"an order replaces the method. Drop it, or the method {quote(self.name)}."

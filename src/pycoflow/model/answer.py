@@ -57,6 +57,30 @@ class Draws(NamedTuple):
         return {"count": len(self.value), "mean": mean, "min": low, "max": high}
 
 
+class JobPlan(NamedTuple):
+    """One priority class for each job. The arrays follow `instance.job_ids`."""
+
+    job_class: Ints
+    alone: Floats
+    fair: Floats
+    """With `alone`, each job's time when its flows share links fairly."""
+    exact: bool
+    """Whether every plan was tried."""
+
+
+def job_starts(instance: Instance, done: Floats) -> Floats:
+    """Each job's first release or, if it has a start marker, the time of that."""
+    jobs = len(instance.job_ids)
+    release = min_by(instance.job, instance.release - instance.origin, jobs)
+    starts = instance.marker == Marker.JOB_START
+    marked = min_by(instance.job[starts], done[starts], jobs)
+    return np.where(np.isfinite(marked), marked, release)
+
+
+def job_durations(instance: Instance, done: Floats) -> Floats:
+    return max_by(instance.job, done, len(instance.job_ids)) - job_starts(instance, done)
+
+
 class ResultDetails:
     """What reports need besides an answer's public numbers. It is no part of the interface."""
 
@@ -72,6 +96,7 @@ class ResultDetails:
         """From the instance's origin. `instant` is `done` on an infinitely fast network."""
         self.done, self.bound, self.instant = done, bound, instant
         self.job_alone: Floats | None = None
+        self.job_plan: JobPlan | None = None
         self.asked = problem
         """The problem before its routes were planned."""
         self.flow_times: FlowTimes | None = None
@@ -96,16 +121,10 @@ class ResultDetails:
         return max(self.bound - self.problem.base, 0.0)
 
     def job_start(self, done: Floats) -> Floats:
-        """Each job's first release or, if that is later, the time of its start marker."""
-        instance, jobs = self.problem.instance, len(self.problem.instance.job_ids)
-        release = min_by(instance.job, instance.release - instance.origin, jobs)
-        starts = instance.marker == Marker.JOB_START
-        marked = min_by(instance.job[starts], done[starts], jobs)
-        return np.where(np.isfinite(marked), marked, release)
+        return job_starts(self.problem.instance, done)
 
     def job_duration(self, done: Floats) -> Floats:
-        start = self.job_start(done)
-        return max_by(self.problem.instance.job, done, len(start)) - start
+        return job_durations(self.problem.instance, done)
 
     def step_time(self) -> Floats:
         """Each training job's mean step while all of them run, and 0 for any other job.
@@ -259,6 +278,22 @@ class Answer:
         instant = _mean(self.details.job_duration(self.details.instant))
         return max(1 - instant / self.mean_job_time, 0.0) if self.mean_job_time else 0.0
 
+    def job_classes(self) -> list[dict[str, Any]]:
+        """With `per_job`, each job's class, its marks, and its slowdown. Otherwise empty."""
+        if (plan := self.details.job_plan) is None:
+            return []
+        ours, fair = (
+            np.divide(times, plan.alone, out=np.ones(len(times)), where=plan.alone > 0).tolist()
+            for times in (self.job_duration, plan.fair)
+        )
+        marks = dscp(plan.job_class, self.classes or 1).tolist()
+        return [
+            {"job": job, "class": int(plan.job_class[j]), "dscp": marks[j]}
+            # The traffic class is a byte whose upper six bits are the DSCP value.
+            | {"nccl_ib_tc": 4 * marks[j], "slowdown": ours[j], "fair_slowdown": fair[j]}
+            for j, job in enumerate(self.instance.job_ids)
+        ]
+
     def steps(self) -> list[dict[str, Any]]:
         """For each training job, the time of one step: alone, under the baseline, and here."""
         details, count = self.details, np.maximum(self.instance.steps, 1)
@@ -302,6 +337,7 @@ class Answer:
             | {"draws": None if self.draws is None else self.draws.to_dict()}
             | {"against": None if self.against is None else self.against.to_dict()}
             | ({"steps": self.steps()} if self.instance.steps.any() else {})
+            | ({"job_classes": self.job_classes()} if self.details.job_plan else {})
             | {"segments": self.num_segments, "seconds": dict(self.seconds)}
         )
 

@@ -36,6 +36,7 @@ def replay(
     objective: str = "completion",
     method: str = "auto",
     classes: int = 8,
+    per_job: bool = False,
     against: str | None = None,
     seconds: float = 10,
     seed: int = 0,
@@ -73,6 +74,7 @@ def replay(
         Options(method=name or "", classes=None if name == "fair" else classes, seed=seed)
         for name in names
     ]
+    runs[0] = replace(runs[0], per_job=per_job)
     for options in runs:
         check_applies(problem, options)
     check_size(problem)
@@ -105,7 +107,7 @@ def _predict(problem: Problem, options: Options, progress: Progress | None) -> R
     """On the wire an order is fixed. A policy's is that in which it completes its coflows."""
     demand, options = prepare(problem), replace(options, quick_bound=True)
     result = run(problem, demand, options, Clock(None, progress), None)
-    if result.priority is not None or options.classes is None:
+    if result.priority is not None or options.classes is None or options.per_job:
         return result
     fixed = replace(options, method="auto", order=np.argsort(result.completion, kind="stable"))
     return replace(run(problem, demand, fixed, Clock(), None), method=options.name)

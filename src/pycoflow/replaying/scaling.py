@@ -99,12 +99,14 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
         (times * scale.seconds).tolist()
         for times in (instance.release - instance.origin, instance.delay)
     )
+    plan = predicted.details.job_plan
+    level = [None] * len(rank) if plan is None else plan.job_class[instance.job].tolist()
     return Script(
         links.speed.tolist(),
         [Host(rates[host], racks[host], host in looped) for host in range(count)],
         (uplinks * scale.rate).tolist(),
         [
-            Coflow(release[k], delay[k], instance.predecessors(k).tolist(), int(rank[k]))
+            Coflow(release[k], delay[k], instance.predecessors(k).tolist(), int(rank[k]), level[k])
             for k in range(len(rank))
         ],
         flows,

@@ -28,6 +28,8 @@ class Coflow(NamedTuple):
     after: list[int]
     rank: int
     """Of the active coflows, the one with the least has the first class."""
+    level: int | None = None
+    """A class that it keeps, whatever its rank."""
 
 
 class Script(NamedTuple):

@@ -126,7 +126,9 @@ class Traffic:
     def _mark(self, now: float) -> None:
         marks, coflows = self._script.marks, self._script.coflows
         for place, k in enumerate(sorted(self._active, key=lambda k: coflows[k].rank)):
-            if self._active[k] != (level := min(place, len(marks) - 1)):
+            fixed = coflows[k].level
+            level = min(place, len(marks) - 1) if fixed is None else fixed
+            if self._active[k] != level:
                 self._active[k] = level
                 self._tell("class", k, now, level)
                 for flow in self._flows[k]:

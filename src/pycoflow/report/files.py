@@ -14,12 +14,22 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
 from pycoflow.report.comparison_page import comparison_page
 from pycoflow.report.explanation import explain
-from pycoflow.report.frames import class_frame, coflow_frame, comparison_frame, job_frame, stacked
+from pycoflow.report.frames import (
+    class_frame,
+    coflow_frame,
+    comparison_frame,
+    job_class_frame,
+    job_frame,
+    stacked,
+)
 from pycoflow.report.result_page import result_page
 
 
 def save_result(result: Answer, folder: AnyPath) -> None:
-    schedule, names = result.schedule, solved(result.instance, result.classes)
+    schedule, names = (
+        result.schedule,
+        solved(result.instance, result.classes, result.details.job_plan is not None),
+    )
     if schedule is None:
         names.remove("segments.csv")
 
@@ -37,6 +47,8 @@ def save_result(result: Answer, folder: AnyPath) -> None:
         write_csv(job_frame(result), paths["job_times.csv"])
         if "classes.csv" in paths:
             write_csv(class_frame(result), paths["classes.csv"])
+        if "job_classes.csv" in paths:
+            write_csv(job_class_frame(result), paths["job_classes.csv"])
         if "late.csv" in paths:
             write_csv(explain(result, 0).late, paths["late.csv"])
         paths["report.html"].write_text(result_page(result), "utf-8")

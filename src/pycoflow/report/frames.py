@@ -73,6 +73,13 @@ def class_frame(result: Answer) -> pl.DataFrame:
     )
 
 
+def job_class_frame(result: Answer) -> pl.DataFrame:
+    schema = {"job": pl.String, "class": pl.Int64, "dscp": pl.Int64, "nccl_ib_tc": pl.Int64}
+    return pl.DataFrame(
+        [[row[key] for key in schema] for row in result.job_classes()], schema, orient="row"
+    )
+
+
 def stacked(comparison: ComparisonData, frame: Callable[[Answer], pl.DataFrame]) -> pl.DataFrame:
     """One such frame for all results."""
     parts = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pycoflow.model.answer import Answer
 from pycoflow.report.accuracy import NOT_THE_LIMIT, is_contradicted, record_sentences
+from pycoflow.report.job_classes import plan_sentences
 from pycoflow.report.lateness import on_time_text
 from pycoflow.report.wording import (
     METHOD_NAMES,
@@ -24,7 +25,7 @@ def lead(result: Answer) -> str:
         return " ".join([*deadlines, *_share_on_time(result)])
     if not result.alone.any():
         return "Nothing is sent, so the network costs nothing."
-    sentences = [_main_figure(result), *record_sentences(result)]
+    sentences = [_main_figure(result), *plan_sentences(result), *record_sentences(result)]
     if result.gap is not None:
         routes = " on the drawn routes" * (result.fabric.routing == "ecmp")
         near = f"within {percent(result.gap)} of" if result.gap else "to be"

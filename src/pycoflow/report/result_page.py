@@ -15,6 +15,7 @@ from pycoflow.report import (
 )
 from pycoflow.report.accuracy import is_contradicted
 from pycoflow.report.explanation import explain
+from pycoflow.report.job_classes import HOW_TO_APPLY, plan_rows
 from pycoflow.report.lateness import why_late
 from pycoflow.report.lead import lead, network_is_limit
 from pycoflow.report.page import Grid, Section, render
@@ -29,6 +30,7 @@ def result_page(result: Answer) -> str:
     graphs, omitted = precedence.graphs(result)
     sections = [
         Section("Step times", _STEPS, grid=Grid(summary.step_rows(result))),
+        Section("One class for each job", HOW_TO_APPLY, grid=Grid(plan_rows(result))),
         Section(
             "Timeline",
             "Coflows by job. Drag to zoom in, and double-click to zoom out.",

@@ -10,6 +10,7 @@ from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
 from pycoflow.report.accuracy import agreement
+from pycoflow.report.job_classes import HOW_TO_APPLY, plan_rows
 from pycoflow.report.lateness import why_late
 from pycoflow.report.lead import lead
 from pycoflow.report.wording import (
@@ -193,7 +194,10 @@ def summary_text(result: Answer) -> str:
         ("Run time", f"{result.seconds['total']:.2f} s  ({phases})"),
     ]
     table = "\n".join(_labelled(label, text) for label, text in rows)
-    return "\n\n".join(filter(None, (paragraph(lead(result)), fitted(step_rows(result), 1), table)))
+    parts = [paragraph(lead(result)), fitted(step_rows(result), 1)]
+    if plan := plan_rows(result):
+        parts += [fitted(plan, 1), paragraph(HOW_TO_APPLY)]
+    return "\n\n".join(filter(None, (*parts, table)))
 
 
 def _labelled(label: str, text: str) -> str:

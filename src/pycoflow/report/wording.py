@@ -64,6 +64,8 @@ def has_jobs(result: Answer) -> bool:
 
 
 def method_text(result: Answer) -> str:
+    if result.details.job_plan is not None:
+        return "one class for each job"
     name, classes = METHOD_NAMES.get(result.method, result.method), result.classes
     return name if classes is None else f"{name} in {classes} class{'es' * (classes > 1)}"
 

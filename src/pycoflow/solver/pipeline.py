@@ -67,7 +67,10 @@ def answers(
             with clock.phase("alone"):
                 alone = times_alone(min(results, key=lambda result: result.mean_job_time), clock)
             for result in results:
-                result.details.job_alone = np.minimum(result.job_duration, alone)
+                plan = result.details.job_plan
+                result.details.job_alone = (
+                    plan.alone if plan else np.minimum(result.job_duration, alone)
+                )
         results = _share_best_bound(results, demand, runs, clock if single else clock.separate())
     if not single:
         return results

@@ -12,11 +12,12 @@ from pycoflow.methods.options import Options
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import Draws
 from pycoflow.model.demand import Demand
+from pycoflow.model.objectives import LATE
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.bounding import bound
 from pycoflow.solver.result import Result
-from pycoflow.solver.single_run import prepare, run
+from pycoflow.solver.single_run import most_on_time, prepare, run
 
 _FEW_FLOWS = 20_000
 """Up to this many flows, several plans of routes are tried, and the best is kept."""
@@ -64,6 +65,16 @@ def _with_planned_routes(
     from pycoflow.methods.routing import OWN_WEIGHTS, plan_spines
 
     proof = proof or bound(problem, demand, options, clock)
+    if options.per_job:  # On the baseline's own routes, the plan is never worse than the baseline.
+        fair = replace(options, method="fair", classes=None, per_job=False, keep_segments=False)
+        with clock.using(0.5):
+            routed = _with_planned_routes(problem, demand, fair, clock, proof).details.problem
+        result = run(routed, prepare(routed), options, clock, proof)
+        result.details.asked = problem
+        sprayed_bound = bound(problem, demand, options, clock, LATE)
+        return replace(
+            result, on_time_bound=most_on_time(problem, result.details.done, sprayed_bound)
+        )
     with clock.using(0.5):
         sprayed = run(problem, demand, replace(options, keep_segments=False), clock, proof)
     offset = problem.reduction.offset

@@ -20,9 +20,14 @@ from pycoflow.methods.orders.given import user_cores
 from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.paper import paper_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.simulate import SegmentStore, run_in_classes, run_policy
+from pycoflow.methods.policies.simulate import (
+    SegmentStore,
+    run_in_classes,
+    run_job_classes,
+    run_policy,
+)
 from pycoflow.methods.table import Kind
-from pycoflow.model.answer import ClassChange
+from pycoflow.model.answer import ClassChange, JobPlan
 from pycoflow.model.arrays import Ints, ranks
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
@@ -40,6 +45,7 @@ class Outcome(NamedTuple):
     usage: Usage | None
     order: Ints | None = None
     changes: Sequence[ClassChange] = ()
+    job_plan: JobPlan | None = None
 
 
 def make_schedule(
@@ -50,6 +56,8 @@ def make_schedule(
     if order is not None and len(order) < reduced.instance.num_coflows:
         added = np.full(reduced.instance.num_coflows - len(order), -1)
         order = topological(demand.graph, np.append(ranks(order), added))
+    if options.per_job:
+        return _with_job_classes(problem, demand, options, clock), proof
     if options.kind is Kind.POLICY:
         return _simulated(problem, demand, options, clock, None), proof
     with clock.phase("schedule"):
@@ -88,6 +96,18 @@ def make_schedule(
     return _simulated(problem, demand, options, clock, order), search.proof
 
 
+def _with_job_classes(problem: Problem, demand: Demand, options: Options, clock: Clock) -> Outcome:
+    from pycoflow.methods.search.job_classes import JobClassSearch
+
+    with clock.phase("search"):
+        plan = JobClassSearch(problem, demand, options, clock).run()
+    outcome = _simulated(problem, demand, options, clock, None, plan)
+    ready, level = outcome.verdict.ready.tolist(), plan.job_class[problem.instance.job].tolist()
+    sending = np.flatnonzero(np.diff(demand.flows.start)).tolist()
+    changes = sorted(ClassChange(ready[k], k, level[k]) for k in sending)
+    return outcome._replace(changes=changes, job_plan=plan)
+
+
 def can_bound_meanwhile(problem: Problem, options: Options) -> bool:
     """A policy has no use for the bound, which can take a third thread, after the checker's."""
     threaded = options.thread_count() > (2 if options.threads else 1) and problem.size > SMALL
@@ -112,9 +132,16 @@ def simulate_and_bound(
 
 
 def _simulated(
-    problem: Problem, demand: Demand, options: Options, clock: Clock, order: Ints | None
+    problem: Problem,
+    demand: Demand,
+    options: Options,
+    clock: Clock,
+    order: Ints | None,
+    plan: JobPlan | None = None,
 ) -> Outcome:
-    """A policy, or an order in classes. Its many segments are checked as they stream."""
+    """A policy, an order in classes, or a class for each job. Its many segments are checked as they
+    stream.
+    """
     checker, usage = Checker(problem), Usage(problem) if options.keep_segments else None
     store = SegmentStore(usage.add if usage else None, options.keep_segments)
 
@@ -128,7 +155,9 @@ def _simulated(
     with clock.phase("simulate"), pipelined(sink, threaded) as handed:
         setup = Setup(problem.reduction.problem, demand, handed, options.interval)
         changes: Sequence[ClassChange] = ()
-        if options.classes is None:
+        if plan is not None:
+            run_job_classes(plan.job_class, setup, clock)
+        elif options.classes is None:
             run_policy(options.method, setup, clock)
         else:
             changes = run_in_classes(

@@ -87,7 +87,7 @@ def run(
         value=verdict.value,
         base=problem.absolute(problem.base),
         **bound_fields(problem, verdict.completion, proof),
-        on_time_bound=_most_on_time(problem, verdict.completion, for_deadlines),
+        on_time_bound=most_on_time(problem, verdict.completion, for_deadlines),
         lp_gap=None if lp is None else lp.gap,
         guarantee=guarantee(reduction.problem, lp) if lp and proven else None,
         verified=verdict.ok,
@@ -107,6 +107,7 @@ def run(
         ),
     )
     result.details.class_changes = list(outcome.changes)
+    result.details.job_plan = outcome.job_plan
     result.details.flow_times = verdict.flows
     return result
 
@@ -125,7 +126,7 @@ def _counted_from(instance: Instance, done: Floats) -> Floats:
     return np.maximum(instance.release - instance.origin, np.where(started <= done, started, 0.0))
 
 
-def _most_on_time(problem: Problem, done: Floats, proof: Proof) -> float | None:
+def most_on_time(problem: Problem, done: Floats, proof: Proof) -> float | None:
     if not problem.instance.has_deadlines:
         return None
     return problem.on_time(checked_bound(proof.bound, proof.by, problem.late_weight(done), 0.0))

@@ -40,6 +40,7 @@ def solve(
     gap: float | str | None = None,
     against: Against = None,
     classes: int | None = None,
+    per_job: bool = False,
     **network: Unpack[FabricOptions],
 ) -> Result:
     """Schedule an instance, check the schedule, and prove a lower bound.
@@ -82,7 +83,7 @@ def solve(
         method=method, order=given, core_rule=core_rule, seed=seed,
         time_limit=seconds_of(time_limit), interval=interval,
         threads=threads, keep_segments=keep_segments, gap=gap_of(gap),
-        quick_bound=quick_bound, classes=classes,
+        quick_bound=quick_bound, classes=classes, per_job=per_job,
     )  # fmt: skip
     if quick_bound and options.needs_lp:
         raise InputError(
@@ -90,7 +91,7 @@ def solve(
         )
     warn_about([problem])
     training = bool(instance.steps.any())
-    optional = against is None and not training
+    optional = against is None and not (training or per_job)
     baseline = baseline_options(against, options, optional)
     for run_options in filter(None, (options, baseline)):
         check_applies(problem, run_options)

@@ -47,6 +47,12 @@ def run_policy(policy: str | Aalo | Policy, setup: Setup, clock: Clock) -> Float
     return simulate(setup.demand, network, clock)
 
 
+def run_job_classes(job_class: Ints, setup: Setup, clock: Clock) -> None:
+    from pycoflow.methods.policies.job_classes import network
+
+    simulate(setup.demand, network(setup, job_class), clock)
+
+
 def run_in_classes(
     order: str | Ints, classes: int, setup: Setup, clock: Clock
 ) -> list[ClassChange]:

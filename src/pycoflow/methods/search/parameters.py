@@ -110,6 +110,13 @@ class SearchParameters:
     class_failures_per_coflow: int = 12
     """Moves in a row that may fail before the search for an order stops."""
 
+    exact_class_jobs: int = 4
+    """Up to this many jobs, every plan of one class for each job is tried. Four jobs have 75."""
+    job_class_seconds: float = 8.0
+    """The default effort of the search for such a plan."""
+    seconds_per_job_coflow: float = 3e-5
+    """The events of one coflow in a simulation of such a plan."""
+
     # Deadlines.
     late_flow_pieces: int = 6
     """A coflow that is just too late has each flow placed in this many pieces, to pack tightly."""
