@@ -52,7 +52,9 @@ class Profile:
         self.add("kernel", name, start, end, stream, correlation=number, **args)
         return self
 
-    def collective(self, name, floats, start, end, launch=None, dtype="Float", **more):
+    def collective(
+        self, name, floats, start, end, launch=None, dtype="Float", waited=False, **more
+    ):
         launch = start if launch is None else launch
         details = {"Collective name": name, "In msg nelems": floats, "dtype": dtype} | more
         details = details if self.newer else {}
@@ -63,7 +65,7 @@ class Profile:
         )
         self.add("cpu_op", "record_param_comms", launch - 0.004, launch + 0.004, **details)
         self.add("user_annotation", f"nccl:{name}", launch - 0.002, launch + 0.002, **shapes)
-        if self.newer:
+        if self.newer and waited:
             self.add(
                 "cpu_op",
                 "record_param_comms",
@@ -72,6 +74,22 @@ class Profile:
                 **{"Collective name": "wait"},
             )
         return self.kernel(start, end, launch, "ncclDevKernel_Generic", 20, **details)
+
+    def step(self, number, start, end):
+        self.add("user_annotation", f"ProfilerStep#{number}", start, end)
+        return self
+
+    def wait(self, time):
+        self.add("cpu_op", "record_param_comms", time, time + 0.002, **{"Collective name": "wait"})
+        return self
+
+    def gloo(self, name, operator, start, end, floats, inputs=()):
+        """A call as PyTorch records it with Gloo: an operator, and a span on another thread."""
+        shapes = {"Input Dims": [[floats]], "Input type": ["float"]} if floats else {}
+        given = {"Concrete Inputs": list(inputs), "Input Dims": [[[1]]]}
+        self.add("cpu_op", f"c10d::{operator}", start, start + 0.02, **given)
+        self.add("user_annotation", f"gloo:{name}", start + 0.01, end, 2, **shapes)
+        return self
 
     def text(self):
         return json.dumps({"distributedInfo": self.info, "traceEvents": self.events})

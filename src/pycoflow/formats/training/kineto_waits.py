@@ -206,6 +206,7 @@ def add_operations(rank: Rank, calls: list[Call], events: Events) -> None:
             start,
         ]
     )
+    rank.span = (max(end, *(span.end for span in spans)) - start) / 1000
     _follow(rank, spans, sorted(moments), start, end)
     if steps:
         rank.step_time = sum(step["dur"] for step in steps) / len(steps) / 1000

@@ -45,8 +45,9 @@ def job_of(
     times = [rank.step_time for rank in ranks if rank.step_time]
     # Ranks leave a step together, so one that took longer only entered it early and waited.
     job.recorded = min(times, default=None)
+    shortest = min((rank.span for rank in ranks if rank.span), default=0.0)
     for rank in ranks:
-        rank.start_with(job.recorded or 0.0)
+        rank.align_start(shortest)
     job.step_ends = [{} for _ in range(min(len(rank.step_ends) for rank in ranks))]
     matches: dict[Any, _Matched] = defaultdict(list)
     for rank in ranks:

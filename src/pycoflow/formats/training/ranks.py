@@ -60,11 +60,12 @@ class Rank:
 
     lead: float = 0.0
     """The time from the start of the first step to the rank's first work."""
+    span: float = 0.0
+    """The time from the start of the first step to the end of all its work."""
 
-    def start_with(self, step_time: float) -> None:
-        """Drop the idle time for which this rank was only ahead of one whose steps take this long."""
-        ahead = ((self.step_time or 0.0) - step_time) * (len(self.step_ends) + 1)
-        if (early := min(ahead, self.lead)) > 0:
+    def align_start(self, shortest_span: float) -> None:
+        """Ranks end together, so one with a longer span began early. Drop that idle time."""
+        if (early := min(self.span - shortest_span, self.lead)) > 0:
             for after in (*(o.after for o in self.operations), *self.step_ends, self.end):
                 if START in after:
                     after[START] = max(after[START] - early, 0.0)
