@@ -147,7 +147,7 @@ def test_a_wrong_policy_is_caught(share, message):
 
 
 def test_compare_proves_one_bound_for_each_fabric_and_survives_a_failure(pipeline, monkeypatch):
-    from pycoflow.solver import running as solver
+    from pycoflow.bounds import proof as solver
 
     proofs, prove = [], solver.prove
     monkeypatch.setattr(solver, "prove", lambda *given: proofs.append(1) or prove(*given))

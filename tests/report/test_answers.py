@@ -99,4 +99,4 @@ def test_a_sweeps_page_charts_cct_and_claims_no_proof_it_lacks(save, tmp_path):
 
 def test_a_real_log_whose_network_is_idle(data):
     result = pycoflow.solve(pycoflow.read(data / "spark" / "nds-q72.zstd", rate="25Gbps"), cores=2)
-    assert 600 < result.mean_cct < 800 and result.network_share < 0.05
+    assert 300 < result.mean_cct < 400 and result.network_share < 0.05

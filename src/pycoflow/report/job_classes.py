@@ -41,4 +41,4 @@ def plan_rows(result: Answer) -> list[list[str]]:
         ]
         for row in result.job_classes()
     ]
-    return [["job", "class", "setting", "slowdown", "against fair sharing"], *rows] if rows else []
+    return [["job", "class", "setting", "slowdown", "job time against fair"], *rows] if rows else []

@@ -122,8 +122,8 @@ class JobClassSearch:
         )
         for urgency in (compute / busy, 1 / np.maximum(busy * self._alone, 1e-100)):
             place = ranks(np.argsort(-urgency * instance.job_weight, kind="stable"))
-            for classes in dict.fromkeys((self._classes, min(self._classes, 2))):
-                self._try(place * classes // self._jobs)
+            for count in dict.fromkeys((self._classes, min(self._classes, 2))):
+                self._try(place * count // self._jobs)
                 budget.charge(self._seconds)
 
         random, failures = np.random.default_rng(self._options.seed), 0
