@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import clusters
 import deadlines
 import fabrics
 import jobs
@@ -31,6 +32,7 @@ BENCHMARKS = {
         *(wire.classes, wire.replay),
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,
+        *(clusters.nccl, clusters.job_classes),
         *(speed.coflowsim, speed.sincronia, speed.placement, speed.auto, speed.policies),
         *(speed.report, speed.time_limit, scale.coflows, scale.flows, scale.reading),
         *(scale.generator, scale.sweep, quality.gaps, quality.intervals),

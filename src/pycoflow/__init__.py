@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pycoflow.checking.checker import Verdict, Violation
     from pycoflow.checking.segment_files import verify
     from pycoflow.errors import InputError, InputWarning, ScheduleError
+    from pycoflow.experiments.calibration import Calibration, calibrate
     from pycoflow.experiments.comparison import Comparison, compare
     from pycoflow.experiments.generator import generate, generate_deadlines, generate_jobs
     from pycoflow.experiments.sweeps import sweep
@@ -36,18 +37,49 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 
 __all__ = [
-    "METHODS", "Aalo", "ActiveFlows", "Builder", "Comparison", "CoreRule", "Explanation", "Fabric",
-    "InputError", "InputWarning", "Instance", "OrderRule", "Policy", "Replay", "Result", "Schedule",
-    "ScheduleError", "Verdict", "Violation", "compare", "from_frame", "from_matrices", "generate",
-    "generate_deadlines", "generate_jobs", "generate_training", "plots", "read", "replay", "solve",
-    "sweep", "verify", "write",
-]  # fmt: skip
+    "METHODS",
+    "Aalo",
+    "ActiveFlows",
+    "Builder",
+    "Calibration",
+    "Comparison",
+    "CoreRule",
+    "Explanation",
+    "Fabric",
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "OrderRule",
+    "Policy",
+    "Replay",
+    "Result",
+    "Schedule",
+    "ScheduleError",
+    "Verdict",
+    "Violation",
+    "calibrate",
+    "compare",
+    "from_frame",
+    "from_matrices",
+    "generate",
+    "generate_deadlines",
+    "generate_jobs",
+    "generate_training",
+    "plots",
+    "read",
+    "replay",
+    "solve",
+    "sweep",
+    "verify",
+    "write",
+]
 
 _HOMES = {
     name: module
     for module, names in {
         "checking.checker": "Verdict Violation",
         "errors": "InputError InputWarning ScheduleError",
+        "experiments.calibration": "Calibration calibrate",
         "experiments.comparison": "Comparison compare",
         "experiments.generator": "generate generate_deadlines generate_jobs",
         "experiments.sweeps": "sweep",

@@ -54,7 +54,7 @@ app = typer.Typer(
 for _command in (
     *(schedules.solve, schedules.verify, schedules.compare, replays.replay),
     *(instances.info, instances.convert, experiments.generate, experiments.sweep),
-    experiments.compile,
+    *(experiments.calibrate, experiments.compile),
 ):
     app.command(cls=_Command)(_command)
 

@@ -201,6 +201,28 @@ def sweep(
     print(f"{counted(len(runs), 'run')}, {len(errors):,} failed. The results are in {out}")
 
 
+def calibrate(
+    logs: Annotated[
+        list[str],
+        typer.Argument(metavar="LOG", help="Output of nccl-tests, such as all_reduce_perf."),
+    ],
+    nics_per_host: Annotated[
+        int | None,
+        o.option(
+            "--nics-per-host",
+            "N",
+            "Number of NICs that each host used. [default: one for each GPU]",
+        ),
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Fit a rate and a round-trip time to the output of nccl-tests."""
+    from pycoflow.formats.safe_files import json_text
+
+    fit = pycoflow.calibrate(logs, nics_per_host=nics_per_host)
+    print(json_text(fit.to_dict()).rstrip() if json else fit.summary())
+
+
 def compile() -> None:
     """Compile everything now, as for a container image."""
     from pycoflow.experiments.warmup import compile_ahead
