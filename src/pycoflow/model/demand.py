@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoflow.jit import hot, inline, kernel
 from pycoflow.jit.sorting import sort_by
-from pycoflow.model.arrays import Floats, Ids, Ints, group, max_by, offsets, owners, spans, sum_by
+from pycoflow.model.arrays import Floats, Ids, Ints, group, max_by, offsets, owners, sum_by
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.model.topology import Links
@@ -110,14 +110,6 @@ def port_loads(flows: Flows, links: Links) -> tuple[Loads, Floats]:
     _add_loads(flows, links, float(links.speed.max()), loads, longest, np.full(ports, -1))
     used = loads.start[-1]
     return Loads(loads.start, loads.port[:used], loads.load[:used], loads.squares[:used]), longest
-
-
-def loads_left(demand: Demand, coflows: Ints, left: Floats) -> Loads:
-    """The loads of these coflows, given every flow's remaining duration."""
-    flows, own = demand.flows, spans(demand.flows.start, coflows)
-    alive, width = left[own] > 0, flows.start[coflows + 1] - flows.start[coflows]
-    own, start = own[alive], offsets(alive)[offsets(width)]
-    return port_loads(flows._replace(duration=left).take(own, start), demand.links)[0]
 
 
 @inline

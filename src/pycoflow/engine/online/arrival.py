@@ -8,43 +8,48 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.simulator import Traffic
-from pycoflow.jit import kernel
+from pycoflow.engine.online.traffic import Traffic
+from pycoflow.jit import hot
 from pycoflow.model.arrays import Ints
-from pycoflow.model.demand import Demand, path_length
+from pycoflow.model.demand import Flows, Loads, path_length
+from pycoflow.model.topology import Links
 
 
-@kernel
-def least_backlog(demand: Demand, traffic: Traffic, coflows: Ints, splits: bool) -> None:
+@hot
+def least_backlog(
+    flows: Flows, loads: Loads, links: Links, traffic: Traffic, coflows: Ints, splits: bool
+) -> None:
     """A flow takes the core where its fullest link on each side, with it, adds up to least time.
 
     A whole coflow does the same over all its links.
     """
-    flows, loads, links = demand.flows, demand.loads, demand.links
-    backlog, capacity, ports = traffic.backlog, traffic.capacity, traffic.num_links
-    path, fullest = flows.path, np.zeros(2)
+    backlog, capacity, path = traffic.backlog, traffic.capacity, flows.path
     for k in coflows:
         best, least = 0, np.inf
-        for base in range(0, 0 if splits else len(backlog), ports):
-            fullest[0] = fullest[1] = 0.0
+        for base in range(0, 0 if splits else len(backlog), traffic.num_links):
+            sending = receiving = 0.0
             for e in range(loads.start[k], loads.start[k + 1]):
-                port = loads.port[e]
-                work = backlog[base + port] + loads.load[e] * links.capacity[port]
-                side = links.side[port]
-                fullest[side] = max(fullest[side], work / capacity[base + port])
-            if fullest[0] + fullest[1] < least * (1 - 1e-9):
-                best, least = base, fullest[0] + fullest[1]
+                link = loads.port[e]
+                work = backlog[base + link] + loads.load[e] * links.capacity[link]
+                if links.side[link]:
+                    receiving = max(receiving, work / capacity[base + link])
+                else:
+                    sending = max(sending, work / capacity[base + link])
+            if sending + receiving < least * (1 - 1e-9):
+                best, least = base, sending + receiving
         for f in range(flows.start[k], flows.start[k + 1]):
             hops, least = path_length(flows, f), np.inf
-            for base in range(0, len(backlog) if splits else 0, ports):
-                fullest[0] = fullest[1] = 0.0
+            for base in range(0, len(backlog) if splits else 0, traffic.num_links):
+                sending = receiving = 0.0
                 for hop in range(hops):
                     lane = base + path[f, hop]
                     time = (backlog[lane] + flows.duration[f]) / capacity[lane]
-                    side = links.side[path[f, hop]]
-                    fullest[side] = max(fullest[side], time)
-                if fullest[0] + fullest[1] < least * (1 - 1e-9):
-                    best, least = base, fullest[0] + fullest[1]
+                    if links.side[path[f, hop]]:
+                        receiving = max(receiving, time)
+                    else:
+                        sending = max(sending, time)
+                if sending + receiving < least * (1 - 1e-9):
+                    best, least = base, sending + receiving
             traffic.lanes[f, 0], traffic.lanes[f, 1] = best + path[f, 0], best + path[f, 1]
             for hop in range(hops):
                 backlog[best + path[f, hop]] += flows.duration[f]

@@ -10,27 +10,33 @@ costs time in proportion to the flows that it scans, and not to all that are act
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pycoflow.engine.online.arrival import least_backlog
-from pycoflow.engine.online.simulator import (
-    FINISHED,
-    SEGMENTS,
-    Ranking,
-    Setup,
-    Traffic,
-    complete_flow,
-    hand_over,
-    idle_traffic,
+from pycoflow.engine.online.events import (
+    Events,
+    is_idle,
+    next_arrival,
+    release_finished,
+    take_ready,
 )
-from pycoflow.jit import hot, inline, kernel
+from pycoflow.engine.online.ranking import NO_RANKING, Ranking, remaining_loads
+from pycoflow.engine.online.simulator import Setup, hand_over
+from pycoflow.engine.online.traffic import FINISHED, SEGMENTS, Traffic, complete_flow, idle_traffic
+from pycoflow.jit import helper, hot, inline, specialised
 from pycoflow.jit.heap import IndexedHeap, drop, first_key, indexed_heap, put
-from pycoflow.model.arrays import Floats, Ids, Ints, spans
+from pycoflow.jit.sorting import sort_by
+from pycoflow.model.arrays import Floats, Ids, Ints
+from pycoflow.model.demand import Demand, Flows, Loads
 from pycoflow.model.schedule import Segments
 
 _ROOM = 1 << 20
+"""Segments are handed over about this many at a time."""
+_STEPS_AT_ONCE = 1 << 20
+"""The event loop returns to Python after about this many flows were ranked or events handled."""
 
 
 class _State(NamedTuple):
@@ -51,15 +57,29 @@ class _State(NamedTuple):
     finishes: IndexedHeap
     """The sending lanes of the running flows, by when those will finish."""
     shortest_first: bool
+    splits: bool
+    number: Floats
+    """Each coflow's own number, as a key to sort by."""
+    active: Ints
+    """The coflows in the network at the last arrival, in order of arrival, and then their number.
+    """
 
 
-class Matching:
-    def __init__(self, setup: Setup, ranking: Ranking | None) -> None:
+Rank = Callable[[Loads, Ints, Ranking], Ints]
+"""A helper that orders the places of the active coflows, given their remaining loads."""
+EventLoop = Callable[[_State, Ranking, Events, Demand, float], float]
+
+
+def event_loop(rank: Rank) -> EventLoop:
+    return specialised(_run, rank.__module__.rpartition(".")[2], _rank=rank)
+
+
+class GreedyMatching:
+    def __init__(self, setup: Setup, loop: EventLoop, ranking: Ranking = NO_RANKING) -> None:
         """With no `ranking`, the flow with the least left goes first. The fabric must be ideal."""
         self._setup, demand = setup, setup.demand
         self.traffic = traffic = idle_traffic(setup.problem, demand)
-        self._flows = demand.flows
-        self._ranking, self._active = ranking, np.empty(0, np.int64)
+        self._loop, self._ranking = loop, ranking
         flows, lanes = len(traffic.number), len(traffic.backlog)
         nodes = np.arange(2 * flows + lanes, dtype=np.int32)
         self._spare = Segments.empty(_ROOM + 4 * lanes)
@@ -75,39 +95,19 @@ class Matching:
             nodes[2 * flows :].copy(),
             indexed_heap(lanes),
             indexed_heap(lanes),
-            ranking is None,
+            ranking is NO_RANKING,
+            setup.problem.splits,
+            np.arange(len(traffic.done), dtype=np.float64),
+            np.zeros(len(traffic.done) + 1, np.int64),
         )
 
-    def _pause(self, now: float) -> None:
-        _pause(self._state, now, False)
+    def run(self, events: Events, now: float) -> float:
+        now = self._loop(self._state, self._ranking, events, self._setup.demand, now)
         if self.traffic.counts[SEGMENTS] >= _ROOM:
-            self.flush(now)
-
-    def admit(self, coflows: Ints, now: float) -> None:
-        state, problem = self._state, self._setup.problem
-        if problem.cores > 1:
-            self._pause(now)
-            least_backlog(self._setup.demand, self.traffic, coflows, problem.splits)
-        if self._ranking is None:
-            flows = spans(self._flows.start, coflows)
-            flows = flows[np.lexsort((flows, state.left[flows]))]
-        else:
-            self._pause(now)
-            _pause(self._state, now, True)
-            staying = self._active[self.traffic.unfinished[self._active] > 0]
-            self._active = np.concatenate([staying, coflows])
-            flows = spans(self._flows.start, self._ranking(self._active, state.left))
-            flows = flows[state.left[flows] > 0]
-            state.key[flows] = np.arange(len(flows))
-        _add_to_lanes(self._state, flows, now)
-
-    def advance(self, now: float, until: float) -> float:
-        now = _advance(self._state, now, until)
-        if self.traffic.counts[SEGMENTS] >= _ROOM:
-            self._pause(now)
+            self.flush()
         return now
 
-    def flush(self, now: float) -> None:
+    def flush(self) -> None:
         hand_over(self._state.batch, self.traffic, self._setup)
         self._state, self._spare = self._state._replace(batch=self._spare), self._state.batch
 
@@ -222,7 +222,7 @@ def _settle(state: _State, now: float) -> None:
         put(state.finishes, lanes[flow, 0], max(now + state.left[flow], now * (1 + 2.3e-16)), flow)
 
 
-@kernel
+@hot
 def _pause(state: _State, now: float, clear: bool) -> None:
     """End every running segment here. To `clear` is also to empty every lane and its list."""
     for position in range(state.finishes.size[0]):
@@ -235,7 +235,7 @@ def _pause(state: _State, now: float, clear: bool) -> None:
             state.holder[lane], state.following[head], state.preceding[head] = -1, head, head
 
 
-@kernel
+@hot
 def _add_to_lanes(state: _State, flows: Ints, now: float) -> None:
     """Merge flows, sorted by key, into their lanes' lists."""
     lanes, heads = state.traffic.lanes, 2 * len(state.left)
@@ -254,10 +254,101 @@ def _add_to_lanes(state: _State, flows: Ints, now: float) -> None:
     _settle(state, now)
 
 
-@kernel
-def _advance(state: _State, now: float, until: float) -> float:
+_rank: Rank
+
+
+def _run(state: _State, ranking: Ranking, events: Events, demand: Demand, now: float) -> float:
+    traffic, steps, freed = state.traffic, 0, np.empty(len(state.holder), np.int64)
+    while steps < _STEPS_AT_ONCE and traffic.counts[SEGMENTS] < _ROOM:
+        now, count = take_ready(events, traffic, now)
+        if is_idle(events):
+            break
+        if count:
+            coflows = events.entering[:count]
+            if len(demand.links.speed) > 1 or not state.shortest_first:
+                _pause(state, now, not state.shortest_first)
+            if len(demand.links.speed) > 1:
+                least_backlog(
+                    demand.flows, demand.loads, demand.links, traffic, coflows, state.splits
+                )
+            if state.shortest_first:  # Ties go to the lower flow, so coflows must come in order.
+                sort_by(coflows, state.number, np.empty(count, np.int64))
+            else:
+                coflows = _active_with(state, coflows)
+            start, flows = _unfinished_flows(state, demand.flows, coflows)
+            if state.shortest_first:
+                sort_by(flows, state.left, np.empty(len(flows), np.int64))
+            else:
+                loads = _loads(state, start, flows, ranking)
+                flows = _in_order(state, start, flows, _rank(loads, coflows, ranking))  # noqa: F821
+            _add_to_lanes(state, flows, now)
+            steps += len(flows)
+        now = _advance(state, freed, now, next_arrival(events))
+        release_finished(events, traffic)
+        steps += 16
+    if traffic.counts[SEGMENTS] >= _ROOM:
+        _pause(state, now, False)  # A batch must end where the next begins.
+    return now
+
+
+@helper
+def _active_with(state: _State, entering: Ints) -> Ints:
+    active, count = state.active, 0
+    for k in active[: active[-1]]:
+        if state.traffic.unfinished[k]:
+            active[count] = k
+            count += 1
+    for k in entering:
+        active[count] = k
+        count += 1
+    active[-1] = count
+    return active[:count]
+
+
+@helper
+def _unfinished_flows(state: _State, flows: Flows, coflows: Ints) -> tuple[Ints, Ints]:
+    """Where each coflow's start, and the flows."""
+    start = np.zeros(len(coflows) + 1, np.int64)
+    for c, k in enumerate(coflows):
+        start[c + 1] = start[c] + state.traffic.unfinished[k]
+    found, count = np.empty(start[-1], np.int64), 0
+    for k in coflows:
+        for f in range(flows.start[k], flows.start[k + 1]):
+            if state.left[f] > 0:
+                found[count] = f
+                count += 1
+    return start, found
+
+
+@helper
+def _loads(state: _State, start: Ints, flows: Ints, ranking: Ranking) -> Loads:
+    src, dst = np.empty(len(flows), np.uint32), np.empty(len(flows), np.uint32)
+    left, inner = np.empty(len(flows)), np.empty((len(flows), 0), np.uint32)
+    for at, f in enumerate(flows):
+        src[at], dst[at], left[at] = (
+            state.traffic.lanes[f, 0],
+            state.traffic.lanes[f, 1],
+            state.left[f],
+        )
+    return remaining_loads(start, src, dst, inner, left, ranking.capacity, len(state.holder))
+
+
+@helper
+def _in_order(state: _State, start: Ints, flows: Ints, order: Ints) -> Ints:
+    """The flows, coflow by coflow in this order. Their places become their keys."""
+    ordered, count = np.empty(len(flows), np.int64), 0
+    for c in order:
+        for at in range(start[c], start[c + 1]):
+            ordered[count] = flows[at]
+            state.key[flows[at]] = count
+            count += 1
+    return ordered
+
+
+@hot
+def _advance(state: _State, freed: Ints, now: float, until: float) -> float:
     traffic, finishes, heads = state.traffic, state.finishes, 2 * len(state.left)
-    finished, freed = traffic.counts[FINISHED], np.empty(len(state.holder), np.int64)
+    finished = traffic.counts[FINISHED]
     while traffic.counts[FINISHED] == finished and traffic.counts[SEGMENTS] < _ROOM:
         if first_key(finishes) > until:
             return until

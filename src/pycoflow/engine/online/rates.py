@@ -20,6 +20,8 @@ from pycoflow.model.arrays import Floats, Ids, Ints
 Lanes = np.typing.NDArray[np.uint32]
 """Unsigned, which spares Numba its test for negative indices."""
 
+_MOST_MOVES = 8
+"""For each coflow. A merge sort costs about as much as this many moves of an insertion sort."""
 FULL = 1e-9
 """A lane with less than this to spare has nothing."""
 
@@ -39,6 +41,8 @@ class Active(NamedTuple):
     coflow: Ints
     sent: Floats
     """What each active coflow has sent, as a duration."""
+    place: Ints
+    """Each active coflow's place in the last order that was made, or -1 for a new one."""
 
 
 class LaneState(NamedTuple):
@@ -47,6 +51,7 @@ class LaneState(NamedTuple):
     capacity: Floats
     free: Floats
     load: Floats
+    share: Floats
     users: Ints
     touched: Ints
     start: Ints
@@ -104,9 +109,17 @@ def clear(room: LaneState, lanes: int) -> None:
         room.load[room.touched[t]], room.users[room.touched[t]] = 0.0, 0
 
 
-@hot
+@inline
 def drain_time(active: Active, room: LaneState, c: int, rates: Floats) -> float:
     """The time that active coflow `c` needs if its lanes have these rates for it."""
+    first = np.uint64(active.start[c])
+    if active.start[c + 1] - active.start[c] == 1:
+        return float(active.left[first] / least(active, rates, first))  # type: ignore[arg-type]
+    return _drain_time_of_several(active, room, c, rates)
+
+
+@hot
+def _drain_time_of_several(active: Active, room: LaneState, c: int, rates: Floats) -> float:
     lanes = gather(active, room, active.start[c], active.start[c + 1], 0, 0.0)
     time = 0.0
     for t in range(lanes):
@@ -115,7 +128,7 @@ def drain_time(active: Active, room: LaneState, c: int, rates: Floats) -> float:
     return time
 
 
-@hot
+@inline
 def is_blocked(active: Active, room: LaneState, c: int) -> bool:
     for f in range(np.uint64(active.start[c]), np.uint64(active.start[c + 1])):
         if least(active, room.free, f) < FULL:
@@ -123,7 +136,7 @@ def is_blocked(active: Active, room: LaneState, c: int) -> bool:
     return False
 
 
-@hot
+@inline
 def pace(active: Active, room: LaneState, c: int, time: float) -> None:
     """Give the flows of active coflow `c` the rates that finish all of them in this time."""
     scale = 1 / time
@@ -132,8 +145,8 @@ def pace(active: Active, room: LaneState, c: int, time: float) -> None:
 
 
 @hot
-def share_evenly(active: Active, room: LaneState, low: int, high: int) -> None:
-    """Give each flow an even share of what is free on the tightest of its lanes."""
+def share_evenly(active: Active, room: LaneState, low: int, high: int) -> bool:
+    """Give each flow an even share of its tightest lane. Returns whether any had room."""
     lanes, share = gather(active, room, low, high, 0, FULL), room.load
     for t in range(lanes):
         share[room.touched[t]] = room.free[room.touched[t]] / room.users[room.touched[t]]
@@ -142,6 +155,7 @@ def share_evenly(active: Active, room: LaneState, low: int, high: int) -> None:
         if more > 0:
             give(active, room, f, more)
     clear(room, lanes)
+    return lanes > 0
 
 
 @hot
@@ -161,18 +175,30 @@ def _add_to_lanes(room: LaneState, lane: int, f: int) -> None:
 
 @hot
 def fill_fairly(active: Active, room: LaneState, coflows: Ints) -> None:
-    """Max-min fair rates for the flows of these active coflows, out of what is free.
+    """Max-min fair rates for the flows of these active coflows, out of what is free."""
+    _fill(active, room, coflows, False)
+
+
+@hot
+def fill_by_remaining(active: Active, room: LaneState, coflows: Ints) -> None:
+    """The same with each flow weighted by what it has left, so that flows tend to end together."""
+    _fill(active, room, coflows, True)
+
+
+@inline
+def _fill(active: Active, room: LaneState, coflows: Ints, weighted: bool) -> None:
+    """Progressive filling.
 
     The lane with the least fair share fixes the rates of its flows, and so on.
     """
-    users, free, share, lanes, used = room.users, room.free, room.load, 0, 0
+    users, free, share, lanes, used = room.users, room.free, room.share, 0, 0
     for c in coflows:
         lanes = gather(active, room, active.start[c], active.start[c + 1], lanes, FULL)
     for t in range(lanes):
         lane = room.touched[t]
         room.start[lane] = room.stop[lane] = used
         used += users[lane]
-        share[lane] = free[lane] / users[lane]
+        share[lane] = free[lane] / (room.load[lane] if weighted else users[lane])
         push(room.heap, t, share, lane)
     for c in coflows[: len(coflows) if lanes else 0]:
         for f in range(np.uint64(active.start[c]), np.uint64(active.start[c + 1])):
@@ -187,7 +213,11 @@ def fill_fairly(active: Active, room: LaneState, coflows: Ints) -> None:
         waiting -= 1
         if users[lane] == 0:
             continue
-        known, share[lane] = share[lane], free[lane] / users[lane]
+        known = share[lane]
+        if weighted:
+            share[lane] = free[lane] / _unfixed_load(active, room, lane)
+        else:
+            share[lane] = free[lane] / users[lane]
         if share[lane] > known * (1 + 1e-12):  # Shares only grow, so a stale one queues again.
             push(room.heap, waiting, share, lane)
             waiting += 1
@@ -195,7 +225,8 @@ def fill_fairly(active: Active, room: LaneState, coflows: Ints) -> None:
         for member in range(np.uint64(room.start[lane]), np.uint64(room.stop[lane])):
             g = room.members[member]
             if active.rate[g] == 0:
-                give(active, room, g, share[lane])
+                rate = max(share[lane] * active.left[g], 1e-300) if weighted else share[lane]
+                give(active, room, g, rate)
                 users[active.src[g]] -= 1
                 users[active.dst[g]] -= 1
                 for hop in range(active.inner.shape[1]):
@@ -203,7 +234,16 @@ def fill_fairly(active: Active, room: LaneState, coflows: Ints) -> None:
     clear(room, lanes)
 
 
-@hot
+@inline
+def _unfixed_load(active: Active, room: LaneState, lane: int) -> float:
+    load = 0.0
+    for member in range(np.uint64(room.start[lane]), np.uint64(room.stop[lane])):
+        g = room.members[member]
+        load += active.left[g] if active.rate[g] == 0 else 0.0
+    return load
+
+
+@inline
 def queue_of(limits: Floats, sent: float) -> int:
     queue = 0
     while queue < len(limits) and sent >= limits[queue] * (1 - 1e-9):
@@ -217,4 +257,38 @@ def ranked(active: Active, coflows: int, key: Floats) -> Ints:
     own = np.empty(coflows)
     for c in range(coflows):
         own[c] = key[active.coflow[c]]
-    return sorted_by(own)
+    return reordered_by(active, own)
+
+
+@helper
+def reordered_by(active: Active, key: Floats) -> Ints:
+    """The places of the active coflows by `key`, and then by arrival.
+
+    The order changes little from one event to the next, so insertion sort repairs the last one in
+    about linear time. If it turns out to change much, a merge sort takes over.
+    """
+    count, slots = len(key), 0
+    for c in range(count):
+        slots = max(slots, active.place[c] + 1)
+    order, filled, moves = np.zeros(slots + count, np.int64), 0, 0
+    for c in range(count):
+        order[active.place[c] if active.place[c] >= 0 else slots] = c + 1
+        slots += active.place[c] < 0
+    for slot in range(slots):
+        c, at = order[slot] - 1, filled
+        if c < 0:
+            continue
+        while at and (
+            key[order[at - 1]] > key[c] or (key[order[at - 1]] == key[c] and order[at - 1] > c)
+        ):
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = c
+        moves += filled - at
+        filled += 1
+        if moves > _MOST_MOVES * count:
+            order = sorted_by(key)
+            break
+    for at in range(count):
+        active.place[order[at]] = at
+    return order[:count]

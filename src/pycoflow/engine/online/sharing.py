@@ -14,25 +14,22 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.engine.online.arrival import least_backlog
+from pycoflow.engine.online.events import Events, next_arrival, release_finished, take_ready
+from pycoflow.engine.online.ranking import NO_RANKING, Ranking
 from pycoflow.engine.online.rates import Active, LaneState, queue_of
-from pycoflow.engine.online.simulator import (
-    FINISHED,
-    SEGMENTS,
-    Setup,
-    Traffic,
-    complete_flow,
-    hand_over,
-    idle_traffic,
-)
+from pycoflow.engine.online.simulator import Setup, hand_over
+from pycoflow.engine.online.traffic import SEGMENTS, Traffic, complete_flow, idle_traffic
 from pycoflow.errors import ScheduleError
-from pycoflow.jit import helper, hot, kernel, specialised
+from pycoflow.jit import hot, inline, kernel, specialised
 from pycoflow.jit.sorting import select
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Flows
+from pycoflow.model.demand import Demand, Flows
 from pycoflow.model.schedule import Segments
 
 _BATCH = 1 << 16
 """Segments are handed over about so many at a time."""
+RATES_AT_ONCE = 1 << 20
+"""The event loop returns to Python after it has set about this many rates."""
 _WORK = 1e8
 """By default, about how many rates a run may compute. `Rule.portions` follows from it."""
 _FEW_COFLOWS = 256
@@ -55,6 +52,9 @@ class Rule(NamedTuple):
     """
     portions: float
     """An adapted interval ends once one part in this many of the flows, or of the work, is done."""
+    ranking: Ranking
+    arrived: Ints
+    """One cell: how many coflows have entered since the last allocation."""
 
 
 class State(NamedTuple):
@@ -66,85 +66,98 @@ class State(NamedTuple):
     """Each flow's last segment in the batch, if segments are joined."""
     coflows: Ints
     """One cell: how many are active."""
+    finishes: Floats
+    """Scratch, with a cell for each flow."""
+    cores_given: bool
+    splits: bool
 
 
 Allocate = Callable[[Active, LaneState, int, Rule, float], None]
 """A helper that sets the rates, all zero so far, of so many active coflows at this time."""
-Stepper = Callable[[State, Rule, float, float], float]
+EventLoop = Callable[[State, Rule, Events, Demand, float], float]
 _NONE = np.empty(0)
 
 
-def stepper(allocate: Allocate) -> Stepper:
-    """The kernel that runs a policy from one time to another, or until a coflow completes."""
-    return specialised(_advance, allocate.__module__.rpartition(".")[2], _allocate=allocate)
+def event_loop(allocate: Allocate) -> EventLoop:
+    """The kernel that runs a policy from some time on, for a short while."""
+    return specialised(_run, allocate.__module__.rpartition(".")[2], _allocate=allocate)
+
+
+def event_loop_in_python(allocate: Callable[[State, float], float]) -> EventLoop:
+    """For a policy that cannot be compiled. It sets the rates, and returns until when they hold."""
+
+    def step(state: State, rule: Rule, events: Events, demand: Demand, now: float) -> float:
+        now = _admit_from_python(state, rule, events, demand, now)
+        if not state.coflows[0]:
+            return now
+        return _hold_from_python(state, rule, events, now, allocate(state, now))
+
+    return step
 
 
 class Sharing:
     def __init__(
         self,
         setup: Setup,
-        step: Stepper,
+        loop: EventLoop,
         *,
         numbers: Floats = _NONE,
         limits: Floats = _NONE,
         coflow_events_only: bool = False,
         cores: Ids | None = None,
+        ranking: Ranking = NO_RANKING,
     ) -> None:
         """`Rule` documents most options.
 
         With each flow's core given, a coflow's consecutive flows on one core count as a coflow.
         """
-        self.setup, self._step = setup, step
+        self.setup, self._loop = setup, loop
         self.traffic = traffic = idle_traffic(setup.problem, setup.demand)
         flows, coflows = len(traffic.number), len(traffic.done)
-        self._by_core = cores is not None
         if cores is not None:
             traffic.lanes[:] += cores[:, None] * np.int32(traffic.num_links)
             coflows = min(flows, coflows * setup.problem.cores)
         interval = -1.0 if setup.interval is None else float(setup.interval)
-        self.rule = Rule(
-            numbers, limits, coflow_events_only, interval, max(_WORK / max(flows, 1), 100.0)
-        )
+        portions, arrived = max(_WORK / max(flows, 1), 100.0), np.zeros(1, np.int64)
+        self.rule = Rule(numbers, limits, coflow_events_only, interval, portions, ranking, arrived)
         (src, dst), (left, rate) = np.empty((2, flows), np.uint32), np.empty((2, flows))
         hops = setup.demand.flows.path.shape[1]
         inner = np.empty((flows, hops - 2), np.uint32)
-        start, coflow = np.zeros((2, coflows + 1), np.int64)
+        start, coflow, place = np.zeros((3, coflows + 1), np.int64)
         flow, sent = np.empty(flows, np.int32), np.empty(coflows)
         capacity = np.append(traffic.capacity, np.inf)
         users, touched, first, stop, heap = np.zeros((5, len(capacity) + 1), np.int64)
-        load, members = np.zeros(len(capacity)), np.empty(hops * flows, np.uint32)
+        (load, share), members = np.zeros((2, len(capacity))), np.empty(hops * flows, np.uint32)
         self._spare = Segments.empty(flows + _BATCH)
         self.state = State(
-            Active(flow, src, dst, inner, left, rate, start, coflow, sent),
-            LaneState(capacity, capacity.copy(), load, users, touched, first, stop, heap, members),
+            Active(flow, src, dst, inner, left, rate, start, coflow, sent, place),
+            LaneState(
+                capacity, capacity.copy(), load, share, users, touched, first, stop, heap, members
+            ),
             traffic,
             Segments.empty(flows + _BATCH),
             np.full(flows if flows <= _FEW_FLOWS else 0, -1),
             np.zeros(1, np.int64),
+            np.empty(flows),
+            cores is not None,
+            setup.problem.splits,
         )
 
-    def admit(self, coflows: Ints, now: float) -> None:
-        problem, demand = self.setup.problem, self.setup.demand
-        if problem.cores > 1 and not self._by_core:
-            _measure_backlog(self.state)
-            least_backlog(demand, self.traffic, coflows, problem.splits)
-        _admit(self.state, demand.flows, coflows, self._by_core)
-
-    def advance(self, now: float, until: float) -> float:
-        now = self._step(self.state, self.rule, now, until)
+    def run(self, events: Events, now: float) -> float:
+        now = self._loop(self.state, self.rule, events, self.setup.demand, now)
         if now == np.inf:
             raise ScheduleError("the policy sends nothing, though flows wait and none will arrive.")
         if self.traffic.counts[SEGMENTS] >= _BATCH:
-            self.flush(now)
+            self.flush()
         return now
 
-    def flush(self, now: float) -> None:
+    def flush(self) -> None:
         hand_over(self.state.batch, self.traffic, self.setup)
         self.state, self._spare = self.state._replace(batch=self._spare), self.state.batch
         self.state.latest[:] = -1
 
 
-@kernel
+@hot
 def _measure_backlog(state: State) -> None:
     active, backlog = state.active, state.traffic.backlog
     for lane in range(len(backlog)):
@@ -157,7 +170,7 @@ def _measure_backlog(state: State) -> None:
                 backlog[active.inner[f, hop]] += active.left[f]
 
 
-@kernel
+@hot
 def _admit(state: State, flows: Flows, coflows: Ints, by_core: bool) -> None:
     active, lanes = state.active, state.traffic.lanes
     for k in coflows:
@@ -175,39 +188,74 @@ def _admit(state: State, flows: Flows, coflows: Ints, by_core: bool) -> None:
             ):
                 c = state.coflows[0]
                 active.coflow[c], active.sent[c], active.start[c + 1] = k, 0.0, slot
+                active.place[c] = -1
                 state.coflows[0] += 1
 
 
 _allocate: Allocate
 
 
-def _advance(state: State, rule: Rule, now: float, until: float) -> float:
-    counts = state.traffic.counts
-    finished = counts[FINISHED]
-    while now < until and counts[FINISHED] == finished and counts[SEGMENTS] < _BATCH:
-        _allocate(state.active, state.room, state.coflows[0], rule, now)  # noqa: F821
-        now = _hold(state, rule, now, until)
+def _run(state: State, rule: Rule, events: Events, demand: Demand, now: float) -> float:
+    active, room, rates = state.active, state.room, 0
+    while now < np.inf and rates < RATES_AT_ONCE and state.traffic.counts[SEGMENTS] < _BATCH:
+        now = _admit_ready(state, rule, events, demand, now)
+        if not state.coflows[0]:
+            break
+        rates += active.start[state.coflows[0]] + 16
+        _allocate(active, room, state.coflows[0], rule, now)  # noqa: F821
+        now = _hold(state, rule, events, now, np.inf)
     return now
 
 
-@kernel
-def hold_rates(state: State, rule: Rule, now: float, until: float) -> float:
-    """One step, at rates that were set from Python."""
-    return _hold(state, rule, now, until)
+@hot
+def _admit_ready(state: State, rule: Rule, events: Events, demand: Demand, now: float) -> float:
+    now, count = take_ready(events, state.traffic, now)
+    rule.arrived[0], coflows = count, events.entering[:count]
+    if count and len(demand.links.speed) > 1 and not state.cores_given:
+        _measure_backlog(state)
+        least_backlog(
+            demand.flows, demand.loads, demand.links, state.traffic, coflows, state.splits
+        )
+    _admit(state, demand.flows, coflows, state.cores_given)
+    return now
 
 
-@helper
-def _hold(state: State, rule: Rule, now: float, until: float) -> float:
-    end = min(until, max(now + _period(state.active, state.coflows[0], rule), now * (1 + 3e-16)))
+@hot
+def _hold(state: State, rule: Rule, events: Events, now: float, until: float) -> float:
+    """Send at the present rates until they must change. Returns that time."""
+    period = _period(state.active, state.coflows[0], rule, state.finishes)
+    end = min(until, next_arrival(events), max(now + period, now * (1 + 3e-16)))
     if end < np.inf:
         _send(state, now, end)
+        release_finished(events, state.traffic)
     return end
 
 
-@helper
-def _period(active: Active, coflows: int, rule: Rule) -> float:
+@kernel
+def _admit_from_python(
+    state: State, rule: Rule, events: Events, demand: Demand, now: float
+) -> float:
+    return _admit_ready(state, rule, events, demand, now)
+
+
+@kernel
+def _hold_from_python(state: State, rule: Rule, events: Events, now: float, until: float) -> float:
+    return _hold(state, rule, events, now, until)
+
+
+@inline
+def holds_rates(active: Active, coflows: int, rule: Rule) -> bool:
+    """Whether the next rates will be held past the ends of some flows.
+
+    A policy that gives whole links to a few flows would then leave those links idle.
+    """
+    return bool(rule.interval < 0 and active.start[coflows] >= rule.portions)
+
+
+@hot
+def _period(active: Active, coflows: int, rule: Rule, finishes: Floats) -> float:
     """How long the present rates hold, if nothing arrives."""
-    finishes, sending = np.empty(active.start[coflows]), 0
+    sending = 0
     first, last, milestone, work, throughput = np.inf, 0.0, np.inf, 0.0, 0.0
     for c in range(coflows):
         done = pace = 0.0
@@ -228,7 +276,7 @@ def _period(active: Active, coflows: int, rule: Rule) -> float:
         return np.inf
     if rule.interval == np.inf:
         return float(min(milestone, last))
-    interval, allowed = rule.interval, int(len(finishes) / rule.portions)
+    interval, allowed = rule.interval, int(active.start[coflows] / rule.portions)
     if interval < 0:
         if allowed and rule.coflow_events_only:
             first = milestone
@@ -287,6 +335,7 @@ def _send(state: State, now: float, end: float) -> None:
         low = high
         if np.int64(kept) > active.start[coflows]:
             active.coflow[coflows], active.sent[coflows] = k, sent
+            active.place[coflows] = active.place[c]
             coflows += 1
             active.start[coflows] = kept
     traffic.counts[SEGMENTS], state.coflows[0] = used, coflows

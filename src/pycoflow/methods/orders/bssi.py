@@ -10,33 +10,52 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.jit import kernel
+from pycoflow.jit import helper, kernel
 from pycoflow.jit.heap import pop, push
-from pycoflow.model.arrays import Floats, Ints, group, owners, sum_by
+from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Loads
 
 
-def bssi(loads: Loads, ports: int, weight: Floats) -> Ints:
-    """Sincronia's bottleneck-select-scale-iterate order. Coflows with no load come first."""
-    start, entries = group(loads.port, ports)
-    total = sum_by(loads.port, loads.load, ports)
-    owner = owners(loads.start)
-    last_first = _bssi_backwards(
-        loads, start, owner[entries], loads.load[entries], total, weight.copy()
-    )
-    return np.concatenate([np.flatnonzero(np.diff(loads.start) == 0), last_first[::-1]])
+def bssi(loads: Loads, links: int, weight: Floats) -> Ints:
+    """The order. Coflows with no load come first."""
+    sends = np.diff(loads.start) > 0
+    return np.concatenate([np.flatnonzero(~sends), _bssi(loads, links, weight.copy())])
 
 
-@kernel
-def _bssi_backwards(
+@helper
+def bssi_order(loads: Loads, links: int, weight: Floats) -> Ints:
+    """The order of the coflows that have a load. The weights are used up."""
+    entries = loads.start[-1]
+    start, total = np.zeros(links + 2, np.int64), np.zeros(links)
+    for e in range(entries):
+        start[loads.port[e] + 2] += 1
+        total[loads.port[e]] += loads.load[e]
+    for link in range(links):
+        start[link + 2] += start[link + 1]
+    owner, load = np.empty(entries, np.int64), np.empty(entries)
+    for k in range(len(weight)):
+        for e in range(loads.start[k], loads.start[k + 1]):
+            at = start[loads.port[e] + 1]
+            owner[at], load[at] = k, loads.load[e]
+            start[loads.port[e] + 1] += 1
+    return _from_the_back(loads, start, owner, load, total, weight)
+
+
+_bssi = kernel(bssi_order)
+
+
+@helper
+def _from_the_back(
     loads: Loads, start: Ints, owner: Ints, load: Floats, total: Floats, weight: Floats
 ) -> Ints:
     placed, order = np.zeros(len(weight), np.int64), np.zeros(len(weight), np.int64)
     stop, busiest = np.zeros(len(total), np.int64), np.zeros(len(total), np.int64)
-    known, count, waiting = np.zeros(len(total)), 0, len(total)
+    known, count, waiting = np.zeros(len(total)), 0, 0
     for port in range(len(total)):
         stop[port], known[port] = start[port + 1], -total[port]
-        push(busiest, port, known, port)
+        if stop[port] > start[port]:
+            push(busiest, waiting, known, port)
+            waiting += 1
     while waiting:
         port = pop(busiest, waiting, known)
         waiting -= 1
@@ -55,9 +74,9 @@ def _bssi_backwards(
                 weight[owner[e]] = max(weight[owner[e]] - least * load[e], 0.0)
             for e in range(loads.start[last], loads.start[last + 1]):
                 total[loads.port[e]] -= loads.load[e]
-            placed[last], order[count] = 1, last
+            placed[last], order[len(order) - 1 - count] = 1, last
             count += 1
         known[port] = -total[port]
         push(busiest, waiting, known, port)
         waiting += 1
-    return order[:count]
+    return order[len(order) - count :]

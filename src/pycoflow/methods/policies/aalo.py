@@ -13,13 +13,13 @@ from pycoflow.engine.online.rates import (
     Active,
     LaneState,
     queue_of,
+    reordered_by,
     share_evenly,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.errors import InputError
 from pycoflow.jit import helper
-from pycoflow.jit.sorting import sorted_by
 from pycoflow.methods.plugins import Aalo
 from pycoflow.model.draft import amount
 from pycoflow.model.limits import whole_number
@@ -33,11 +33,11 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
     queue = np.empty(coflows)
     for c in range(coflows):
         queue[c] = queue_of(rule.limits, active.sent[c])
-    for c in sorted_by(queue):
+    for c in reordered_by(active, queue):
         share_evenly(active, room, active.start[c], active.start[c + 1])
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup, aalo: Aalo = _DEFAULT) -> Network:
@@ -53,4 +53,4 @@ def network(setup: Setup, aalo: Aalo = _DEFAULT) -> Network:
     size = first * 1e6 / SIZE_UNITS[instance.size_unit or "MB"]
     with np.errstate(over="ignore"):
         limits = size / instance.rate * factor ** np.arange(queues - 1.0)
-    return Sharing(setup, _STEP, limits=limits, coflow_events_only=True)
+    return Sharing(setup, _LOOP, limits=limits, coflow_events_only=True)

@@ -12,7 +12,7 @@ from pycoflow.engine.online.rates import (
     LaneState,
     ranked,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper
 from pycoflow.methods.policies.varys import backfill, pace_in_order
@@ -27,7 +27,7 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
     backfill(active, room, coflows)
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def by_arrival(problem: Problem, demand: Demand) -> Floats:
@@ -48,7 +48,7 @@ def by_total(problem: Problem, demand: Demand) -> Floats:
 
 
 def _network(key: Callable[[Problem, Demand], Floats], setup: Setup) -> Network:
-    return Sharing(setup, _STEP, numbers=key(setup.problem, setup.demand), coflow_events_only=True)
+    return Sharing(setup, _LOOP, numbers=key(setup.problem, setup.demand), coflow_events_only=True)
 
 
 fifo, scf, ncf, lcf = (

@@ -13,7 +13,7 @@ from pycoflow.engine.online.rates import (
     LaneState,
     fill_fairly,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper
 
@@ -26,8 +26,8 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
     fill_fairly(active, room, everyone)
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup) -> Network:
-    return Sharing(setup, _STEP)
+    return Sharing(setup, _LOOP)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.engine.online.rates import Active, LaneState, fill_fairly, ranked
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper
 from pycoflow.model.arrays import Ints
@@ -24,8 +24,8 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
             low = high
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup, job_class: Ints) -> Network:
-    return Sharing(setup, _STEP, numbers=job_class[setup.problem.instance.job].astype(np.float64))
+    return Sharing(setup, _LOOP, numbers=job_class[setup.problem.instance.job].astype(np.float64))

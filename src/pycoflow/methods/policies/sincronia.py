@@ -8,51 +8,41 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.greedy_matching import Matching
-from pycoflow.engine.online.ranked import Ranked
-from pycoflow.engine.online.rates import (
-    Active,
-    LaneState,
-    ranked,
-    take_all,
-)
-from pycoflow.engine.online.sharing import Rule, stepper
-from pycoflow.engine.online.simulator import Network, Ranking, Setup
-from pycoflow.jit import helper
-from pycoflow.methods.orders.bssi import bssi
-from pycoflow.model.arrays import Floats, Ints
-from pycoflow.model.demand import Demand, loads_left, merge_loads
-from pycoflow.model.objectives import Term
-from pycoflow.model.problem import Problem
-
-
-def network(setup: Setup) -> Network:
-    """Where links differ, a flow may leave part of a link to the next, so no matching will do."""
-    ranking = by_bssi(setup.problem, setup.demand)
-    return Matching(setup, ranking) if setup.demand.links.ideal else Ranked(setup, _STEP, ranking)
+from pycoflow.engine.online import greedy_matching, sharing
+from pycoflow.engine.online.ranking import ranking_of
+from pycoflow.engine.online.rates import Active, LaneState, fill_by_remaining, ranked, take_all
+from pycoflow.engine.online.sharing import Rule, Sharing, holds_rates
+from pycoflow.engine.online.simulator import Network, Setup
+from pycoflow.jit import helper, hot
+from pycoflow.methods.policies.rankings import active_loads, by_bssi, note_order
+from pycoflow.model.arrays import Ints
 
 
 @helper
 def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
-    for c in ranked(active, coflows, rule.numbers):
-        take_all(active, room, active.start[c], active.start[c + 1])
+    if rule.arrived[0]:
+        loads = active_loads(active, room, coflows, rule.ranking)
+        note_order(active, by_bssi(loads, active.coflow[:coflows], rule.ranking), rule.numbers)
+    serve_in_order(active, room, ranked(active, coflows, rule.numbers), rule)
 
 
-_STEP = stepper(_allocate)
+@hot
+def serve_in_order(active: Active, room: LaneState, order: Ints, rule: Rule) -> None:
+    """Each coflow takes all that it can: flow by flow or, if rates will be held, all at once."""
+    for place, c in enumerate(order):
+        if holds_rates(active, len(order), rule):
+            fill_by_remaining(active, room, order[place : place + 1])
+        else:
+            take_all(active, room, active.start[c], active.start[c + 1])
 
 
-def by_bssi(problem: Problem, demand: Demand) -> Ranking:
-    """A divisible coflow's load is by port, over all cores. Jobs are ranked whole."""
+_LOOP = sharing.event_loop(_allocate)
+MATCHING_LOOP = greedy_matching.event_loop(by_bssi)
 
-    def rank(active: Ints, left: Floats) -> Ints:
-        if len(active) == 1:
-            return active
-        loads = loads_left(demand, active, left)
-        if problem.objective.term is not Term.JOB:
-            return active[bssi(loads, demand.num_links, problem.instance.weight[active])]
-        jobs, job = np.unique(problem.group[active], return_inverse=True)
-        merged = merge_loads(loads, job, len(jobs), demand.num_links)
-        order = bssi(merged, demand.num_links, problem.group_weight[jobs])
-        return active[np.argsort(np.argsort(order)[job], kind="stable")]
 
-    return rank
+def network(setup: Setup) -> Network:
+    """Where links differ, a flow may leave part of a link to the next, so no matching will do."""
+    ranking = ranking_of(setup.problem)
+    if setup.demand.links.ideal:
+        return greedy_matching.GreedyMatching(setup, MATCHING_LOOP, ranking)
+    return Sharing(setup, _LOOP, numbers=np.zeros(len(ranking.unit)), ranking=ranking)

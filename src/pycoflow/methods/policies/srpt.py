@@ -6,7 +6,7 @@ the greedy matching is repaired at each event; elsewhere each allocation sorts t
 
 from __future__ import annotations
 
-from pycoflow.engine.online.greedy_matching import Matching
+from pycoflow.engine.online.greedy_matching import GreedyMatching
 from pycoflow.engine.online.rates import (
     FULL,
     Active,
@@ -14,10 +14,11 @@ from pycoflow.engine.online.rates import (
     give,
     least,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper
 from pycoflow.jit.sorting import sorted_by
+from pycoflow.methods.policies.sincronia import MATCHING_LOOP
 
 
 @helper
@@ -28,8 +29,10 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
             give(active, room, f, rate)
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup) -> Network:
-    return Matching(setup, None) if setup.demand.links.ideal else Sharing(setup, _STEP)
+    return (
+        GreedyMatching(setup, MATCHING_LOOP) if setup.demand.links.ideal else Sharing(setup, _LOOP)
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.sharing import Rule, Sharing, State, hold_rates
+from pycoflow.engine.online.sharing import Sharing, State, event_loop_in_python
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.errors import ScheduleError
 from pycoflow.methods.plugins import ActiveFlows, Policy
@@ -14,7 +14,7 @@ def network(setup: Setup, policy: Policy) -> Network:
     instance, demand = setup.problem.users_instance, setup.demand
     most = float(demand.links.lane_capacity().max(initial=1))
 
-    def step(state: State, rule: Rule, now: float, until: float) -> float:
+    def allocate(state: State, now: float) -> float:
         active = state.active
         count = active.start[state.coflows[0]]
         flow = demand.flows.number[active.flow[:count]].astype(np.int64)
@@ -41,8 +41,8 @@ def network(setup: Setup, policy: Policy) -> Network:
                 f"between 0 and {most:g}."
             )
         active.rate[:count] = shares
-        return hold_rates(state, rule, now, until)
+        return np.inf
 
     capacity = demand.links.lane_capacity()
     capacity.flags.writeable = False
-    return Sharing(setup, step)
+    return Sharing(setup, event_loop_in_python(allocate))

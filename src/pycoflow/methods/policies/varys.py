@@ -15,16 +15,16 @@ from pycoflow.engine.online.rates import (
     drain_time,
     is_blocked,
     pace,
+    reordered_by,
     share_evenly,
     take_all,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
-from pycoflow.engine.online.simulator import Network, Ranking, Setup
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
+from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper, hot
-from pycoflow.jit.sorting import sorted_by
-from pycoflow.model.arrays import Floats, Ints, max_by, owners
-from pycoflow.model.demand import Demand, loads_left
-from pycoflow.model.problem import Problem
+from pycoflow.model.arrays import Ints
+
+_MANY_FLOWS = 5000
 
 
 @hot
@@ -38,8 +38,8 @@ def pace_in_order(active: Active, room: LaneState, order: Ints) -> None:
 @hot
 def backfill(active: Active, room: LaneState, coflows: int) -> None:
     """What is left is shared evenly by all flows that can use it, and then in order of arrival."""
-    share_evenly(active, room, active.start[0], active.start[coflows])
-    take_all(active, room, active.start[0], active.start[coflows])
+    if share_evenly(active, room, active.start[0], active.start[coflows]):
+        take_all(active, room, active.start[0], active.start[coflows])
 
 
 @helper
@@ -47,24 +47,22 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
     bottleneck = np.empty(coflows)
     for c in range(coflows):
         bottleneck[c] = drain_time(active, room, c, room.capacity)
-    pace_in_order(active, room, sorted_by(bottleneck))
+    pace_in_order(active, room, reordered_by(active, bottleneck))
     backfill(active, room, coflows)
 
 
-STEP = stepper(_allocate)
+LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup) -> Network:
-    return Sharing(setup, STEP, coflow_events_only=True)
+    """If every coflow is one flow, Varys is shortest-first, which has a much faster engine.
 
+    The two differ only in how they break ties, so small instances keep to Varys's own rule.
+    """
+    demand = setup.demand
+    single = len(demand.flows.duration) > _MANY_FLOWS and np.diff(demand.flows.start).max() == 1
+    if single and demand.links.ideal and not setup.interval:
+        from pycoflow.methods.policies import srpt
 
-def by_bottleneck(problem: Problem, demand: Demand) -> Ranking:
-    """Varys's order alone."""
-
-    def rank(active: Ints, left: Floats) -> Ints:
-        loads = loads_left(demand, active, left)
-        return active[
-            np.argsort(max_by(owners(loads.start), loads.load, len(active)), kind="stable")
-        ]
-
-    return rank
+        return srpt.network(setup)
+    return Sharing(setup, LOOP, coflow_events_only=True)

@@ -16,7 +16,7 @@ from pycoflow.engine.online.rates import (
     is_blocked,
     pace,
 )
-from pycoflow.engine.online.sharing import Rule, Sharing, stepper
+from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Setup
 from pycoflow.jit import helper
 from pycoflow.methods.policies.varys import backfill
@@ -41,10 +41,10 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
     backfill(active, room, coflows)
 
 
-_STEP = stepper(_allocate)
+_LOOP = event_loop(_allocate)
 
 
 def network(setup: Setup) -> Sharing:
     instance = setup.problem.instance
     numbers = np.append(instance.deadline - instance.origin, np.full(instance.num_coflows, NEW))
-    return Sharing(setup, _STEP, numbers=numbers, coflow_events_only=True)
+    return Sharing(setup, _LOOP, numbers=numbers, coflow_events_only=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.engine.online.rates import Active, LaneState, give, least, ranked, take_all
-from pycoflow.engine.online.sharing import Rule, Sharing, State, hold_rates
+from pycoflow.engine.online.sharing import Sharing, State, event_loop_in_python
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.highs import Solver
 from pycoflow.jit import kernel
@@ -93,16 +93,15 @@ def following(setup: Setup, plan: RatePlan, core: Ids) -> Network:
     key = np.argsort(np.lexsort((problem.due, ~plan.fits))).astype(float)
     used = plan.fits[owners(setup.demand.flows.start)[plan.flow]] & (plan.rate > 0)
 
-    def step(state: State, rule: Rule, now: float, until: float) -> float:
+    def allocate(state: State, now: float) -> float:
         span = int(np.searchsorted(plan.edges, now, "right")) - 1
         current = used & (plan.span == span)
         rates[plan.flow[current]] = plan.rate[current]
         _follow(state.active, state.room, state.coflows[0], rates, key)
         rates[plan.flow[current]] = 0
-        edge = float(plan.edges[span + 1]) if span + 1 < len(plan.edges) else np.inf
-        return hold_rates(state, rule, now, min(until, edge))
+        return float(plan.edges[span + 1]) if span + 1 < len(plan.edges) else np.inf
 
-    return Sharing(setup, step, cores=core)
+    return Sharing(setup, event_loop_in_python(allocate), cores=core)
 
 
 @kernel
