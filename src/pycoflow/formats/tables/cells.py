@@ -88,7 +88,9 @@ def names(table: Table, column: str) -> Names:
         found = known.find(text)
         return known.setdefault(text, len(known)) if found is None else found
 
-    cleaned = (unescape(text.strip()) if table.escaped else text.strip() for text in texts)
+    cleaned = [unescape(text.strip()) if table.escaped else text.strip() for text in texts]
+    if all(cleaned) and "".join(cleaned).isascii() and len(set(cleaned)) == len(cleaned):
+        return Names(cleaned, index, first)
     merged = np.array([number(text) if text else -1 for text in cleaned], "i4")
     codes, earliest = np.unique(merged, return_index=True)
     rows = [first[text] for text in earliest[codes >= 0]]
