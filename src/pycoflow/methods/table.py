@@ -31,7 +31,7 @@ TABLE = {
     "bssi": Entry(Kind.ORDER, "methods.orders.named:bssi_order"),
     "critical-path": Entry(Kind.ORDER, "methods.orders.named:critical_path"),
     "varys": Entry(
-        Kind.POLICY, "methods.policies.varys:network", "methods.policies.varys:by_bottleneck"
+        Kind.POLICY, "methods.policies.varys:network", "methods.policies.classes:varys_order"
     ),
     "aalo": Entry(Kind.POLICY, "methods.policies.aalo:network"),
     "fair": Entry(
@@ -39,7 +39,9 @@ TABLE = {
     ),
     "srpt": Entry(Kind.POLICY, "methods.policies.srpt:network"),
     "sincronia-online": Entry(
-        Kind.POLICY, "methods.policies.sincronia:network", "methods.policies.sincronia:by_bssi"
+        Kind.POLICY,
+        "methods.policies.sincronia:network",
+        "methods.policies.classes:sincronia_order",
     ),
     "weaver": Entry(Kind.POLICY, "methods.policies.weaver:network"),
     "edf": Entry(Kind.ORDER, "methods.orders.deadlines:edf"),
@@ -58,6 +60,7 @@ TABLE = {
     "lcf-online": Entry(
         Kind.POLICY, "methods.policies.by_size:lcf", "methods.policies.by_size:by_total"
     ),
+    "matching": Entry(Kind.POLICY, "methods.policies.matching:network"),
 }
 
 METHODS = tuple(TABLE)
