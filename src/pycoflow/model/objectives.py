@@ -43,6 +43,7 @@ class Objective:
     first_bound: ClassVar[str] = "bounds.proof:first_bound"
     """The function that proves a bound before there is a schedule."""
     provers: ClassVar[Mapping[str, str]] = {
+        "link prices": "bounds.prices.ascent:LinkPrices",
         "time slices": "bounds.slices.integral:Slices",
         "tiers": "bounds.tiers:Tiers",
         "shared order": "bounds.shared_order:SharedOrder",

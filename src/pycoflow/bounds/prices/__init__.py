@@ -1,0 +1,1 @@
+"""The bound from link prices: a Lagrangian relaxation of the links' capacities."""
