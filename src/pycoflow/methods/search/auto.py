@@ -18,7 +18,7 @@ import numpy as np
 
 from pycoflow.engine.offline.adaptive import ALL_ALIKE, AS_GIVEN, LOOSE, NEAR, STRICT
 from pycoflow.engine.offline.placement import fixed_plan
-from pycoflow.engine.online.simulator import Setup
+from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.jit import SMALL, stop_compiling_after
 from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.orders.named import named_order
@@ -27,9 +27,10 @@ from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import mostly_alike
+from pycoflow.methods.search.feedback import follow_completions
 from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.plan_moves import PlanMoves
-from pycoflow.methods.search.policy_candidates import policy_candidates
+from pycoflow.methods.search.policy_candidates import matching_may_win, policy_candidates
 from pycoflow.methods.search.reordering import Ordering
 from pycoflow.methods.search.rounds import ImprovementRounds
 from pycoflow.methods.search.state import Candidate, PlacementStrategy, SearchState
@@ -81,6 +82,7 @@ class Search(SearchState):
             if self.seconds_per_placement < PARAMETERS.moderate_placement_seconds
             else 0,
         )
+        self._match_in_order()
 
     def improve(self, ordering: float, polishing: float, thorough: bool = False) -> None:
         """Reorder, place and polish, for so many estimated seconds."""
@@ -88,6 +90,16 @@ class Search(SearchState):
             return
         self._chains = self._reorder(self._chains, ordering, thorough)
         current = self._place_in_several_ways(*self._chains, thorough=thorough)
+        if current and len(self.given.graph.pred):
+            turns = PARAMETERS.fewest_feedback_turns * PARAMETERS.placements_per_feedback
+            seconds = max(PARAMETERS.feedback_seconds, turns * self.seconds_per_placement)
+            if thorough:
+                seconds = PARAMETERS.feedback_share * polishing
+                current = self.keep([current, *self._current])
+            current = follow_completions(self, current, WorkBudget(self.clock, seconds, 0.5))
+            few_moves = self.seconds_per_placement > PARAMETERS.quick_placement_seconds
+            polishing = 0 if few_moves and not thorough else max(polishing - seconds, 0)
+            self._current = [self.keep([current, *self._current])]
         if current and polishing:
             current = self.keep([current, *self._current])
             if thorough:
@@ -137,7 +149,7 @@ class Search(SearchState):
             [],
         )
 
-        def simulate(name: str | None) -> tuple[Floats, SegmentStore] | None:
+        def run(name: str | None) -> tuple[Floats, SegmentStore] | None:
             with suppress(OutOfTime):
                 if name and not clock.expired():
                     store = SegmentStore()
@@ -147,10 +159,28 @@ class Search(SearchState):
         for pair in itertools.zip_longest(names[::2], names[1::2]):
             if self.is_over(exactly=True):
                 break
-            for done, store in filter(None, self.both(simulate, *pair)):
+            for done, store in filter(None, self.both(run, *pair)):
                 runs.append(done)
                 self.offer(done, store.schedule(self.problem.instance.origin))
         return min(runs, key=self.problem.value, default=None)
+
+    def _match_in_order(self) -> None:
+        """Let the matching policy choose the flows, for the orders that the search has found."""
+        small = self.problem.size <= SMALL
+        if small or self.problem.cores > 1 or not matching_may_win(self.problem) or self.is_over():
+            return
+        from pycoflow.methods.policies import matching
+
+        def run(keys: Floats) -> tuple[Floats, SegmentStore] | None:
+            setup = Setup(self.problem, self.given, store := SegmentStore())
+            with suppress(OutOfTime):
+                return simulate(self.given, matching.network(setup, keys), self.clock), store
+            return None
+
+        for done, store in filter(
+            None, self.both(run, self._chains[0].done, self.best.placement.completion)
+        ):
+            self.offer(done, store.schedule(self.problem.instance.origin))
 
     def _follow(self, done: Floats | None) -> list[Candidate]:
         """Place coflows in the order in which they completed. Returns the best such, if any."""

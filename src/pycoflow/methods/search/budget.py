@@ -34,8 +34,7 @@ def in_rounds(
     work: Callable[[float], bool],
     sure: Callable[[], bool],
 ) -> None:
-    """Go past the default: `work` for so many estimated seconds, while it says that there is
-    bound_may_gain.
+    """Go past the default: `work` for so many estimated seconds, while it reports that it may gain.
 
     `missing` is how far the value is above its aim. Work that is `sure` to get there need not show
     progress on the way.

@@ -41,6 +41,8 @@ class SearchParameters:
     """Solving a window, per column to the power of 1.5."""
 
     # Which steps an instance can afford, by the estimated seconds of one placement.
+    quick_placement_seconds: float = 0.005
+    """Above this, single moves gain too little after the feedback from real completion times."""
     fast_placement_seconds: float = 0.02
     """Below this, hundreds of placements fit into the default effort."""
     moderate_placement_seconds: float = 0.1
@@ -71,6 +73,8 @@ class SearchParameters:
     """Beyond this many, policies are tried only if the coflows are narrow."""
     narrow_coflow_flows: int = 50
     """The mean number of flows up to which coflows count as narrow."""
+    most_matched_flows: int = 50_000
+    """Beyond this many flows, `matching` is not tried: it solves a matching at every flow's end."""
     most_ranked_coflows: int = 50_000
     """Beyond this many coflows, only `srpt` is tried. The others rank anew at every arrival."""
     reorder_passes: int = 4
@@ -79,6 +83,8 @@ class SearchParameters:
     # Reordering on the estimate.
     insertion_window: int = 600
     """The most coflows that are reordered at a time, so that a sweep is linear in their number."""
+    essential_sweeps: int = 3
+    """Sweeps that run at any cost. With precedence one does, as real placements then gain more."""
     weight_noise: float = 0.15
     """The log-normal spread of the weights in a sweep that leaves a local optimum."""
     weight_noise_with_cores: float = 0.4
@@ -87,6 +93,22 @@ class SearchParameters:
     """A sweep that gains less than this share of the value has stalled."""
     thorough_failures: int = 30
     """Stalled sweeps in a row after which even a long search stops reordering."""
+
+    # Placing again from real completion times.
+    feedback_seconds: float = 0.6
+    """The default effort, or that of `fewest_feedback_turns` if this is more."""
+    fewest_feedback_turns: int = 10
+    """Most of the gain comes in these turns, at any size."""
+    placements_per_feedback: float = 1.5
+    """The cost of a turn, which also orders the coflows and chooses cores."""
+    feedback_steps: tuple[float, float] = (0.25, 0.6)
+    """The range of the share by which expected times move towards the real ones."""
+    feedback_restart: int = 12
+    """Turns without a gain after which the chains go back to the best plan."""
+    feedback_failures: int = 120
+    """Turns without a gain after which they stop."""
+    feedback_share: float = 0.3
+    """The share of thorough polishing that goes to these turns."""
 
     # Polishing real schedules.
     refresh_turns: int = 25

@@ -73,7 +73,8 @@ class OrderSearch:
             if perturb
             else 1,
         )
-        while failures < max_failures and budget.allows(seconds_each, essential=turn < 3):
+        essential = 1 if len(self.graph.pred) else PARAMETERS.essential_sweeps
+        while failures < max_failures and budget.allows(seconds_each, essential=turn < essential):
             perturbed = stalled and perturb
             current = best if perturbed else current
             weight = self._weights(current)

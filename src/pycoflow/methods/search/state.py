@@ -51,7 +51,7 @@ class PlacementStrategy(NamedTuple):
     looks_ahead: bool
     """Whether cores are chosen from the last coflow back, or else from the free time so far.
 
-    Where there is no such choice, it is whether flows make strategy for later coflows.
+    Where there is no such choice, it is whether flows make way for later coflows.
     """
 
     @staticmethod
