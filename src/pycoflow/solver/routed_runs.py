@@ -25,6 +25,10 @@ _REPLANS = 3
 """For each weight of a coflow's own load, how often routes are planned from the last plan's times.
 """
 _PASSES = 3
+_MOST_PLACED_FLOWS = 100_000
+"""On fixed routes, placing more flows one at a time takes minutes and gigabytes, because the free
+time of four links must be intersected. `auto` then simulates `sincronia-online` instead.
+"""
 
 
 def run_routed(
@@ -37,13 +41,23 @@ def run_routed(
     return run(problem, demand, options, clock, proof)
 
 
+def _on_fixed_routes(
+    problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
+) -> Result:
+    too_large = problem.instance.num_flows > _MOST_PLACED_FLOWS and problem.objective.is_time
+    if not too_large or options.kind is not Kind.SEARCH or options.per_job:
+        return run(problem, demand, options, clock, proof)
+    online = replace(options, method="sincronia-online", time_limit=None, gap=None)
+    return replace(run(problem, demand, online, clock, proof), method=options.name)
+
+
 def _with_draws(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
 ) -> Result:
     """The first draw's result. All draws get equal shares of a time limit."""
     count = problem.fabric.draws or 1
     with clock.using(1 / count):
-        first = run(problem, demand, options, clock, proof)
+        first = _on_fixed_routes(problem, demand, options, clock, proof)
     figures = [(first.value, first.mean_cct, first.mean_job_time)]
     quick = options.quick_bound or not options.needs_lp
     with suppress(Interrupted):
@@ -52,7 +66,7 @@ def _with_draws(
             drawn = replace(problem, seed=problem.seed + turn, spine=None)
             own = replace(options, seed=options.seed + turn, keep_segments=False, quick_bound=quick)
             with clock.using(1 / (count - turn)):
-                other = run(drawn, prepare(drawn), own, clock, None)
+                other = _on_fixed_routes(drawn, prepare(drawn), own, clock, None)
             if not clock.interrupted:
                 figures.append((other.value, other.mean_cct, other.mean_job_time))
     return replace(first, draws=Draws(*np.array(figures).T), seconds=_seconds(clock))
@@ -90,7 +104,7 @@ def _with_planned_routes(
         with clock.phase("route"):
             spine = plan_spines(problem, earlier.details.flow_times, weight, passes)
         routed = replace(problem, spine=spine)
-        return run(routed, prepare(routed), how, clock, proof)
+        return _on_fixed_routes(routed, prepare(routed), how, clock, proof)
 
     if problem.instance.num_flows > _FEW_FLOWS or problem.fabric.spines == 1:
         best = on_routes(sprayed, OWN_WEIGHTS[0], 1, final)
