@@ -14,6 +14,7 @@ import deadlines
 import fabrics
 import jobs
 import packets
+import precedence
 import pycoflow
 import quality
 import scale
@@ -32,6 +33,8 @@ BENCHMARKS = {
         *(wire.classes, wire.replay),
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,
+        *(precedence.precedence, precedence.dense_traces, precedence.one_minute),
+        precedence.single_flows,
         *(clusters.nccl, clusters.job_classes),
         *(speed.coflowsim, speed.sincronia, speed.placement, speed.auto, speed.policies),
         *(speed.report, speed.time_limit, scale.coflows, scale.flows, scale.reading),

@@ -1,0 +1,98 @@
+"""Gaps and times on precedence, on Sincronia's traces and on racks, and many one-flow coflows."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from measure import Bench, Row, command, ratio
+
+NETWORKS = (("--cores", 1), ("--cores", 2), ("--cores", 3, "--mode", "indivisible"))
+ONE_MINUTE = ("--time-limit", 60)
+
+
+def answer(*arguments: object) -> dict[str, float]:
+    line = [sys.executable, "-m", "pycoflow", "solve", *map(str, arguments), "--against", "none"]
+    done = subprocess.run([*line, "--json"], capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def gap(*arguments: object) -> float:
+    return 100 * answer(*arguments)["gap"]
+
+
+def small_cases(bench: Bench) -> list[tuple[object, ...]]:
+    paths = sorted((bench.data / "precedence").glob("90-*"))
+    return [(path, *network) for path in paths for network in NETWORKS]
+
+
+def large_case(bench: Bench, coflows: int) -> tuple[object, ...]:
+    return bench.data / "precedence" / f"{coflows}.json.zst", "--cores", 2
+
+
+def sincronia(bench: Bench, name: str) -> Path:
+    return bench.data / "sincronia" / f"{name}-FB-UPWS-CHUNKS.txt"
+
+
+def precedence(bench: Bench) -> Iterator[Row]:
+    cases = [(bench.facebook,), large_case(bench, 1500), large_case(bench, 15000)]
+    runs = [command("solve", *case, "--against", "none") for case in cases + small_cases(bench)]
+    facebook, medium, large, *small = bench.best(*runs)
+    yield Row(
+        "90 coflows, nine cases: mean gap in %",
+        float(np.mean([gap(*case) for case in small_cases(bench)])),
+        most=18,
+    )
+    yield ratio("the slowest of them / Facebook", max(small).seconds, facebook.seconds, most=2)
+    found = answer(*cases[1])
+    net = found["value"] - found["base"]
+    yield Row("1,500 coflows: value in millions", net / 1e6, f"{net:,.0f}", most=1.94)
+    yield Row("1,500 coflows: gap in %", 100 * found["gap"])
+    yield ratio("1,500 coflows / Facebook", medium.seconds, facebook.seconds, most=2)
+    yield Row("15,000 coflows: gap in %", gap(*cases[2]), most=37.5)
+    yield ratio("15,000 coflows / Facebook", large.seconds, facebook.seconds, most=10)
+    yield Row("15,000 coflows: GB", large.gigabytes, most=1)
+
+
+def dense_traces(bench: Bench) -> Iterator[Row]:
+    trace = sincronia(bench, "2000-0.7")
+    yield Row("Sincronia 2,000 with arrivals: gap in %", gap(trace), most=18.5)
+    yield Row("Sincronia 2,000, zero releases: gap in %", gap(trace, "--zero-release"), most=3)
+    yield Row("Sincronia TCP: gap in %", gap(sincronia(bench, "TCP_TRACE_2000-0.3")), most=10)
+
+
+def one_minute(bench: Bench) -> Iterator[Row]:
+    gaps = [gap(*case, *ONE_MINUTE) for case in small_cases(bench)]
+    yield Row("90 coflows, 60 s: mean gap in %", float(np.mean(gaps)), most=13)
+    for name, case, most in (
+        ("1,500 coflows", large_case(bench, 1500), 28),
+        ("Sincronia 2,000 with arrivals", (sincronia(bench, "2000-0.7"),), 13.5),
+        ("Facebook, racks at 2:1", (bench.facebook, "--rack-size", 10, "--oversubscription", 2), 8),
+    ):
+        yield Row(f"{name}, 60 s: gap in %", gap(*case, *ONE_MINUTE), most=most)
+
+
+def single_flows(bench: Bench) -> Iterator[Row]:
+    """200,000 coflows of one flow each on 100 ports, with Poisson arrivals at load 0.8."""
+    random, count, ports = np.random.default_rng(0), 200_000, 100
+    path = bench.scratch / "single_flows.csv"
+    pl.DataFrame(
+        {
+            "coflow": np.arange(count),
+            "src": random.integers(ports, size=count),
+            "dst": random.integers(ports, size=count),
+            "size": random.exponential(1, count),
+            "release": random.exponential(1 / (0.8 * ports), count).cumsum(),
+        }
+    ).write_csv(path)
+    varys = ("--method", "varys", "--quick-bound")
+    many, facebook = bench.best(
+        command("solve", path, "--rate", 1, *varys), command("solve", bench.facebook, *varys)
+    )
+    yield ratio("`varys`, 200,000 flows / Facebook", many.seconds, facebook.seconds, most=5)
