@@ -20,8 +20,6 @@ ACCURACY = 1e-6
 _SMALL = 100
 _MANY_ENTRIES = 600_000
 """With more pairs of a port and a coflow, a second, longer ascent takes many seconds."""
-_MANY_ENTRIES_WITH_PRECEDENCE = 150_000
-"""The same with precedence, where that ascent closes little of a wide gap."""
 _WORK = 2e9
 """What an LP may cost by default: about a second, in the repeatable units of `cut`."""
 
@@ -85,14 +83,13 @@ def prove(
     (bound, by), count = combinatorial_bound(problem, demand), problem.instance.num_coflows
     both = paper and not _coincide(problem, demand)
     threads = threads if problem.size > SMALL else 1
-    many = _MANY_ENTRIES_WITH_PRECEDENCE if len(demand.graph.pred) else _MANY_ENTRIES
 
     def strong() -> tuple[Estimate, float]:
-        return _estimate(strong_relaxation(problem, demand), clock, seconds, many)
+        return _estimate(strong_relaxation(problem, demand), clock, seconds)
 
     def papers() -> tuple[Estimate, float]:
         return _estimate(
-            paper_relaxation(problem, demand), clock.part(1 if threads > 1 else 0.5), seconds, many
+            paper_relaxation(problem, demand), clock.part(1 if threads > 1 else 0.5), seconds
         )
 
     if both:
@@ -117,9 +114,7 @@ def _coincide(problem: Problem, demand: Demand) -> bool:
     return plain and not len(demand.graph.pred) and not problem.instance.release.any()
 
 
-def _estimate(
-    relaxation: Relaxation, clock: Clock, seconds: float, many_entries: int
-) -> tuple[Estimate, float]:
+def _estimate(relaxation: Relaxation, clock: Clock, seconds: float) -> tuple[Estimate, float]:
     """A bound with a feasible point, and that point's value.
 
     The Lagrangian comes first, since it is quick and seeds the LP. Where the LP costs too much,
@@ -140,7 +135,7 @@ def _estimate(
         work = _WORK * seconds
         if affordable(relaxation, known, work):
             known = cut(relaxation, known, accuracy, work, clock.part(0.8))
-    affordable_again = len(relaxation.entries.node) <= many_entries * seconds
+    affordable_again = len(relaxation.entries.node) <= _MANY_ENTRIES * seconds
     if short_by() > 1e-3 and affordable_again and not clock.expired():
         longer = ascend(relaxation, 200, clock)
         point = min(known.point, longer.point, key=relaxation.value)

@@ -20,6 +20,10 @@ from pycoflow.solver.result import Result
 
 _LP_SHARE = 0.9
 """Of a time limit, what the linear programs may take for `paper`; for the others, half as much."""
+_MANY_WITH_PRECEDENCE = 1000
+"""With more coflows and precedence, solving the LPs exactly closes under 1% of a wide gap. By
+default, the search then makes do with their first approximation.
+"""
 
 
 def bound(
@@ -33,11 +37,15 @@ def bound(
     objective, problem = objective or problem.objective, problem.reduction.problem
     # Only `paper` has a use for a long LP. For the rest, other bounds gain more in that time.
     long_lp = options.kind is Kind.PAPER and objective.is_time
+    large = len(demand.graph.pred) and problem.instance.num_coflows > _MANY_WITH_PRECEDENCE
+    brief = (
+        large and options.kind is Kind.SEARCH and objective.is_time and not options.asks_for_more
+    )
     request = Request(
         quick=options.quick_bound and not options.needs_lp,
         paper=options.needs_lp,
         threads=options.thread_count(),
-        seconds=max(clock.left(), 1) if long_lp and clock.limit else 1,
+        seconds=max(clock.left(), 1) if long_lp and clock.limit else float(not brief),
     )
     with clock.phase("bound"), clock.catching_interrupt(), sized(problem.size):
         share = clock.part(_LP_SHARE if long_lp else _LP_SHARE / 2)

@@ -61,19 +61,13 @@ class _MoveCosts(NamedTuple):
     """The port that decides each coflow's completion."""
 
 
-def window_edges(ready: Floats, done: Floats, shift: int) -> list[int]:
+def window_edges(ready: Floats, done: Floats, shift: int, longest: int) -> list[int]:
     """Where to cut an order by completion: windows a few times as long as coflows overlap."""
     count, ends = len(done), np.sort(done)
     if count <= PARAMETERS.insertion_window:
         return [0, count]
     overlap = np.searchsorted(ends, done) - np.searchsorted(ends, ready)
-    size = int(
-        np.clip(
-            4 * np.percentile(overlap, 95),
-            PARAMETERS.insertion_window // 6,
-            PARAMETERS.insertion_window,
-        )
-    )
+    size = int(np.clip(4 * np.percentile(overlap, 95), PARAMETERS.insertion_window // 6, longest))
     return [0, *range(shift % size + 1, count, size), count]
 
 

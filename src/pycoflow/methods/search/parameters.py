@@ -83,8 +83,10 @@ class SearchParameters:
     # Reordering on the estimate.
     insertion_window: int = 600
     """The most coflows that are reordered at a time, so that a sweep is linear in their number."""
+    window_with_precedence: int = 250
+    """The same by default for larger instances with precedence, where real placements gain more."""
     essential_sweeps: int = 3
-    """Sweeps that run at any cost. With precedence one does, as real placements then gain more."""
+    """Sweeps that run at any cost. On those larger instances, only one does."""
     weight_noise: float = 0.15
     """The log-normal spread of the weights in a sweep that leaves a local optimum."""
     weight_noise_with_cores: float = 0.4
@@ -95,7 +97,7 @@ class SearchParameters:
     """Stalled sweeps in a row after which even a long search stops reordering."""
 
     # Placing again from real completion times.
-    feedback_seconds: float = 0.6
+    feedback_seconds: float = 0.4
     """The default effort, or that of `fewest_feedback_turns` if this is more."""
     fewest_feedback_turns: int = 10
     """Most of the gain comes in these turns, at any size."""

@@ -61,7 +61,10 @@ class OrderSearch:
         self, best: Ordering, budget: WorkBudget, random: np.random.Generator, perturb: bool
     ) -> Ordering:
         """Sweep until it stops paying. To `perturb` is then to sweep once with noisy weights."""
-        if len(window_edges(best.ready, best.done, 0)) > 2:
+        tied = len(self.graph.pred) > 0
+        quick = tied and not budget.thorough
+        longest = PARAMETERS.window_with_precedence if quick else PARAMETERS.insertion_window
+        if len(window_edges(best.ready, best.done, 0, longest)) > 2:
             best = self._by_completion(best)  # Only then does a window hold coflows that meet.
         current, turn, failures, seconds_each = best, 0, 0, 0.0
         noise = (
@@ -73,14 +76,16 @@ class OrderSearch:
             if perturb
             else 1,
         )
-        essential = 1 if len(self.graph.pred) else PARAMETERS.essential_sweeps
+        essential = 1 if tied and len(best.order) > longest * 3 else PARAMETERS.essential_sweeps
         while failures < max_failures and budget.allows(seconds_each, essential=turn < essential):
             perturbed = stalled and perturb
             current = best if perturbed else current
             weight = self._weights(current)
             if perturbed:
                 weight = weight * random.lognormal(0, noise, len(weight))
-            edges = window_edges(current.ready, current.done, int(random.integers(1 << 30)))
+            edges = window_edges(
+                current.ready, current.done, int(random.integers(1 << 30)), longest
+            )
             in_time = itertools.takewhile(lambda _: budget.allows(0, essential=True), edges)
             swept, work = self._sweep(current, weight, in_time, turn % 3 == 1)
             budget.charge(seconds_each := self._per_entry * work + 5e-4)
