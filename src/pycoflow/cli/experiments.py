@@ -1,4 +1,4 @@
-"""The commands that make workloads and run them by the hundred."""
+"""The commands that generate workloads, run sweeps, calibrate and compile."""
 
 from __future__ import annotations
 
@@ -35,75 +35,125 @@ def _training(flag: str, metavar: str, help: str) -> Any:
 def generate(
     context: typer.Context,
     output: Annotated[
-        str, typer.Argument(metavar="OUTPUT", help="Ends in .json, .csv, .tsv, .parquet or .txt.")
+        str,
+        typer.Argument(
+            metavar="OUTPUT", help="File to write: .json, .csv, .tsv, .parquet or .txt."
+        ),
     ],
     seed: o.Seed = 0,
-    count: Annotated[int | None, _traffic("--count", "N", "Coflows; 100.")] = None,
-    ports: Annotated[int | None, _traffic("--ports", "N", "Ports; 50.")] = None,
+    count: Annotated[
+        int | None, _traffic("--count", "N", "Number of coflows. [default: 100]")
+    ] = None,
+    ports: Annotated[int | None, _traffic("--ports", "N", "Number of ports. [default: 50]")] = None,
     load: Annotated[
-        float | None, _traffic("--load", "X", "One core's load; 0.7. With 0, all arrive at once.")
+        float | None,
+        _traffic(
+            "--load",
+            "X",
+            "Offered load on one core. With 0, all coflows arrive at once. [default: 0.7]",
+        ),
     ] = None,
     mix: Annotated[
         str | None,
-        _traffic("--mix", "SN,LN,SW,LW", "Shares of short or long, narrow or wide; 52,16,15,17."),
+        _traffic(
+            "--mix",
+            "SN,LN,SW,LW",
+            "Shares of short narrow, long narrow, short wide and long wide "
+            "coflows. [default: 52,16,15,17]",
+        ),
     ] = None,
     resample: Annotated[
         str | None, _traffic("--resample", "TRACE", "Draw the coflows from this input.")
     ] = None,
     pattern: Annotated[
         str | None,
-        _traffic("--pattern", "NAME", "shuffle, all-to-all, ring-all-reduce or training."),
+        _traffic(
+            "--pattern",
+            "NAME",
+            "Traffic pattern: shuffle, all-to-all, ring-all-reduce or training. [default: shuffle]",
+        ),
     ] = None,
     workers: Annotated[
-        int | None, _traffic("--workers", "N", "The ports of one collective; 8.")
+        int | None, _traffic("--workers", "N", "Number of ports in one collective. [default: 8]")
     ] = None,
-    rate: Annotated[str | None, _traffic("--rate", "R", "The port rate; 1Gbps.")] = None,
+    rate: Annotated[str | None, _traffic("--rate", "R", "Port rate. [default: 1Gbps]")] = None,
     slack: Annotated[
         str | None,
         _traffic(
-            "--slack", "LOW,HIGH", "Deadlines: the time alone times a factor from this range."
+            "--slack",
+            "LOW,HIGH",
+            "Give each coflow a deadline: its time alone times a random factor from this range.",
         ),
     ] = None,
     shape: Annotated[
-        str | None, _jobs("--shape", "NAME", "chain, tree, fork-join or layers.")
+        str | None,
+        _jobs(
+            "--shape",
+            "NAME",
+            "Shape of a job: chain, tree, fork-join or layers. [default: layers "
+            "with --depth, else no precedence]",
+        ),
     ] = None,
-    depth: Annotated[int | None, _jobs("--depth", "MU", "Coflows on a job's longest path.")] = None,
+    depth: Annotated[
+        int | None,
+        _jobs(
+            "--depth", "MU", "Number of coflows on a job's longest path. [default: 3 with --shape]"
+        ),
+    ] = None,
     width: Annotated[
-        int | None, _jobs("--width", "N", "Coflows side by side in a job, at most; 4.")
+        int | None,
+        _jobs("--width", "N", "Maximum number of parallel coflows in a job. [default: 4]"),
     ] = None,
     max_weight: Annotated[
-        int | None, _jobs("--max-weight", "W", "Weights are from 1 to this; 1.")
+        int | None, _jobs("--max-weight", "W", "Draw weights from 1 to W. [default: 1]")
     ] = None,
     delay: Annotated[
-        float | None, _jobs("--delay", "MS", "The mean compute time between stages; 0.")
+        float | None, _jobs("--delay", "MS", "Mean compute time between stages. [default: 0]")
     ] = None,
     over: Annotated[
         str | None,
         _jobs(
             "--over",
             "TRACE",
-            "Write only a coflow table (.csv), of jobs or deadlines over this input.",
+            "Write only a coflow table (.csv) with random jobs or deadlines for this input.",
         ),
     ] = None,
-    jobs: Annotated[int | None, _training("--jobs", "N", "Training jobs, all alike; 1.")] = None,
-    data: Annotated[int | None, _training("--data", "N", "The data parallel degree; 8.")] = None,
+    jobs: Annotated[
+        int | None, _training("--jobs", "N", "Number of identical training jobs. [default: 1]")
+    ] = None,
+    data: Annotated[
+        int | None, _training("--data", "N", "Degree of data parallelism. [default: 8]")
+    ] = None,
     tensor: Annotated[
-        int | None, _training("--tensor", "N", "The tensor parallel degree; 1.")
+        int | None, _training("--tensor", "N", "Degree of tensor parallelism. [default: 1]")
     ] = None,
-    pipeline: Annotated[int | None, _training("--pipeline", "N", "Pipeline stages; 1.")] = None,
+    pipeline: Annotated[
+        int | None, _training("--pipeline", "N", "Number of pipeline stages. [default: 1]")
+    ] = None,
     expert: Annotated[
-        int | None, _training("--expert", "N", "The expert parallel degree; 1.")
+        int | None, _training("--expert", "N", "Degree of expert parallelism. [default: 1]")
     ] = None,
-    layers: Annotated[int | None, _training("--layers", "N", "Layers; 8.")] = None,
-    microbatches: Annotated[int | None, _training("--microbatches", "N", "In a step; 1.")] = None,
+    layers: Annotated[
+        int | None, _training("--layers", "N", "Number of layers. [default: 8]")
+    ] = None,
+    microbatches: Annotated[
+        int | None,
+        _training("--microbatches", "N", "Number of microbatches in a step. [default: 1]"),
+    ] = None,
     layer_mb: Annotated[
-        float | None, _training("--layer-mb", "MB", "A layer's gradients; 400.")
+        float | None, _training("--layer-mb", "MB", "Size of one layer's gradients. [default: 400]")
     ] = None,
     activation_mb: Annotated[
-        float | None, _training("--activation-mb", "MB", "A microbatch between layers; 64.")
+        float | None,
+        _training(
+            "--activation-mb",
+            "MB",
+            "Size of one microbatch's activations between layers. [default: 64]",
+        ),
     ] = None,
     compute: Annotated[
-        float | None, _training("--compute", "MS", "A microbatch forward through a layer; 5.")
+        float | None,
+        _training("--compute", "MS", "Forward time of one microbatch in one layer. [default: 5]"),
     ] = None,
     ranks_per_host: RanksPerHost = None,
     placement: Placement = None,
@@ -166,19 +216,32 @@ def generate(
 
 def sweep(
     plan: Annotated[
-        str, typer.Argument(metavar="PLAN.toml", help="The inputs and settings to multiply.")
+        str,
+        typer.Argument(
+            metavar="PLAN.toml", help="Plan that lists the inputs and settings to combine."
+        ),
     ],
-    out: Annotated[str, o.option("--out", "DIR", "Where runs are stored. Running again resumes.")],
+    out: Annotated[
+        str, o.option("--out", "DIR", "Folder for the results. Running again resumes the sweep.")
+    ],
     scheduler: Annotated[
-        str | None, o.option("--scheduler", "ADDRESS", "Your own Dask scheduler.")
+        str | None,
+        o.option(
+            "--scheduler", "ADDRESS", "Address of your Dask scheduler. [default: a local cluster]"
+        ),
     ] = None,
     workers: Annotated[
-        int | None, o.option("--workers", "N", "Local worker processes. 0 runs without Dask.")
+        int | None,
+        o.option(
+            "--workers",
+            "N",
+            "Number of local workers. 0 runs without Dask. [default: one for each processor]",
+        ),
     ] = None,
     gap: o.Gap = None,
     quick_bound: o.QuickBound = False,
 ) -> None:
-    """Run every combination of a plan, on Dask."""
+    """Run every combination of the inputs and settings in a plan."""
     from pycoflow.report.wording import counted
 
     try:
@@ -224,7 +287,7 @@ def calibrate(
 
 
 def compile() -> None:
-    """Compile everything now, as for a container image."""
+    """Compile all kernels in advance, for example for a container image."""
     from pycoflow.experiments.warmup import compile_ahead
     from pycoflow.jit.store import writable_folder
     from pycoflow.progress import processors

@@ -32,13 +32,20 @@ def _training(flag: str, metavar: str | None, help: str) -> Any:
 
 
 RanksPerHost = Annotated[
-    int | None, _training("--ranks-per-host", "N", "Consecutive ranks share a host; 1.")
+    int | None,
+    _training("--ranks-per-host", "N", "Number of consecutive ranks on each host. [default: 1]"),
 ]
 Placement = Annotated[
-    str | None, _training("--placement", "TABLE", "Columns job, rank and host, in place of that.")
+    str | None,
+    _training(
+        "--placement",
+        "TABLE",
+        "Table that maps each job's ranks to hosts (columns: job, rank, host). "
+        "Use instead of --ranks-per-host.",
+    ),
 ]
 Repeat = Annotated[
-    int | None, _training("--repeat", "N", "Run each job so many times in a row; 1.")
+    int | None, _training("--repeat", "N", "Number of times to repeat each job. [default: 1]")
 ]
 LocalRate = Annotated[
     str | None,
@@ -65,56 +72,113 @@ class InstanceOptions:
         ),
     ]
     mode: Annotated[
-        str, _input("--mode", "MODE", "divisible, or indivisible: one core for each coflow.")
+        str,
+        _input(
+            "--mode",
+            "MODE",
+            "divisible lets a coflow's flows use different cores; indivisible does not.",
+        ),
     ] = "divisible"
     objective: Annotated[
-        str, _input("--objective", "NAME", "completion, job-completion, makespan or late.")
+        str,
+        _input(
+            "--objective", "NAME", "What to minimise: completion, job-completion, makespan or late."
+        ),
     ] = "completion"
     coflows: Annotated[
-        str | None, _input("--coflows", "TABLE", "A coflow table to lay over the input.")
+        str | None,
+        _input(
+            "--coflows",
+            "TABLE",
+            "Table that overrides the coflows' releases, weights, jobs and other fields.",
+        ),
     ] = None
-    zero_release: Annotated[bool, _input("--zero-release", None, "Set every release to 0.")] = False
+    zero_release: Annotated[
+        bool, _input("--zero-release", None, "Set every release time to 0.")
+    ] = False
     format: Annotated[
-        str | None, _input("--format", "NAME", "Such as table or spark. By default detected.")
+        str | None,
+        _input(
+            "--format",
+            "NAME",
+            "Input format, such as table or spark. [default: detected from the content]",
+        ),
     ] = None
     encoding: Annotated[
-        str | None, _input("--encoding", "NAME", "The code page of a file that is not Unicode.")
+        str | None,
+        _input(
+            "--encoding", "NAME", "Encoding of a file that is not Unicode. [default: Windows-1252]"
+        ),
     ] = None
     split: Annotated[
         int | None,
-        _input("--split", "N", "Cut each flow into N; 1, or for training the number of cores."),
+        _input(
+            "--split",
+            "N",
+            "Cut each flow into N equal parts. [default: 1, or the number of cores "
+            "for training jobs]",
+        ),
     ] = None
     machines: Annotated[
-        int | None, _input("--machines", "N", "Deal a workflow's tasks out over N machines.")
+        int | None,
+        _input(
+            "--machines",
+            "N",
+            "Assign a workflow's tasks to N machines in turn. [default: as recorded]",
+        ),
     ] = None
     ranks: Annotated[
-        int | None, _training("--ranks", "N", "A job's ranks, if its traces do not say.")
+        int | None,
+        _training("--ranks", "N", "Number of ranks of a job whose traces do not state it."),
     ] = None
     ranks_per_host: RanksPerHost = None
     placement: Placement = None
     repeat: Repeat = None
     local_rate: LocalRate = None
     cores: Annotated[
-        str | None, _fabric("--cores", "M", "The number of cores; 1. A list, for compare.")
+        str | None,
+        _fabric(
+            "--cores", "M", "Number of parallel network cores. compare takes a list. [default: 1]"
+        ),
     ] = None
     rate: Annotated[
         str | None,
-        _fabric("--rate", "R", "The port rate, such as 100Gbps; 1 Gbit/s, or 1 for bare sizes."),
+        _fabric(
+            "--rate",
+            "R",
+            "Port rate, such as 100Gbps. [default: 1 Gbit/s, or 1 if sizes have no unit]",
+        ),
     ] = None
 
     core_speeds: Annotated[
         str | None,
-        _fabric("--core-speeds", "A,B,...", "One core for each, as a multiple of every rate."),
+        _fabric(
+            "--core-speeds",
+            "A,B,...",
+            "Speed of each core, as a multiple of every rate. [default: 1 for each core]",
+        ),
     ] = None
     hosts: Annotated[
-        str | None, _fabric("--hosts", "TABLE", "Columns host, and any of rate and rack.")
+        str | None,
+        _fabric(
+            "--hosts", "TABLE", "Table of the hosts' rates and racks (columns: host, rate, rack)."
+        ),
     ] = None
     rack_size: Annotated[
-        int | None, _fabric("--rack-size", "N", "Racks of N hosts, by their names' natural order.")
+        int | None,
+        _fabric(
+            "--rack-size",
+            "N",
+            "Group the hosts into racks of N, in the order of their names. [default: no racks]",
+        ),
     ] = None
     oversubscription: Annotated[
         str | None,
-        _fabric("--oversubscription", "X", "A rack's uplink is its hosts' total rate / X; 1."),
+        _fabric(
+            "--oversubscription",
+            "X",
+            "Total rate of a rack's hosts divided by its uplink's rate. [default: 1]",
+        ),
     ] = None
 
     spines: Annotated[

@@ -33,7 +33,7 @@ def convert(
         str,
         typer.Argument(
             metavar="OUTPUT",
-            help="Ends in .json, .csv, .tsv, .parquet or .txt (a Sincronia trace).",
+            help="File to write: .json, .csv, .tsv, .parquet or .txt (a Sincronia trace).",
         ),
     ],
 ) -> None:

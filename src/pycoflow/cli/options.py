@@ -14,12 +14,13 @@ T = TypeVar("T")
 
 
 def option(flag: str, metavar: str | None, help: str, panel: str | None = None) -> Any:
+    help = help.replace("[default:", r"\[default:")  # Rich would take it for markup, and drop it.
     return typer.Option(flag, metavar=metavar or " ", help=help, rich_help_panel=panel)
 
 
-Json = Annotated[bool, option("--json", None, "Print JSON.")]
-Out = Annotated[str | None, option("--out", "DIR", "Write the results and report.html here.")]
-Seed = Annotated[int, option("--seed", "N", "The same seed gives the same result.")]
+Json = Annotated[bool, option("--json", None, "Print the result as JSON.")]
+Out = Annotated[str | None, option("--out", "DIR", "Folder for the result files and report.html.")]
+Seed = Annotated[int, option("--seed", "N", "Random seed. The same seed gives the same result.")]
 TimeLimit = Annotated[
     str | None,
     option(
@@ -29,14 +30,19 @@ TimeLimit = Annotated[
     ),
 ]
 Gap = Annotated[
-    str | None, option("--gap", "X", "Work until the gap is at most this, as 0.01 or 1%.")
+    str | None,
+    option("--gap", "X", "Keep improving until the gap is at most X, such as 0.01 or 1%."),
 ]
 QuickBound = Annotated[
     bool, option("--quick-bound", None, "Prove only the bounds that need no solver.")
 ]
 Against = Annotated[
     str | None,
-    option("--against", "METHOD", "Also run this baseline; fair, if that is cheap. Or none."),
+    option(
+        "--against",
+        "METHOD",
+        "Baseline to compare with, or none. [default: fair, if it adds little time]",
+    ),
 ]
 Classes = Annotated[
     int | None, option("--classes", "N", "Enforce the order with N strict priority classes.")
@@ -49,14 +55,21 @@ Interval = Annotated[
     option(
         "--interval",
         "TIME",
-        "How long a sharing policy may keep its rates after a flow ends; 0 is exact.",
+        "How long a policy may keep its rates after a flow ends. 0 is exact. "
+        "[default: chosen by size]",
     ),
 ]
 Queues = Annotated[
     str | None,
-    option("--aalo", "N,MB,FACTOR", "Aalo's queues, its first limit and their factor; 10,10,10."),
+    option(
+        "--aalo",
+        "N,MB,FACTOR",
+        "Aalo's number of queues, first limit, and factor between limits. [default: 10,10,10]",
+    ),
 ]
-Threads = Annotated[int | None, option("--threads", "N", "Use at most so many threads.")]
+Threads = Annotated[
+    int | None, option("--threads", "N", "Maximum number of threads. [default: all processors]")
+]
 
 
 def listed(text: str, kind: Callable[[str], T], flag: str) -> list[T]:

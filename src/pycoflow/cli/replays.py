@@ -14,14 +14,18 @@ from pycoflow.cli.terminal import say, showing
 def replay(
     given: InstanceOptions,
     method: Annotated[
-        str, o.option("--method", "NAME", "Whose order to enforce. fair is plain TCP.")
+        str, o.option("--method", "NAME", "Method whose order is enforced. fair is plain TCP.")
     ] = "auto",
-    classes: Annotated[int, o.option("--classes", "N", "Strict priority classes, up to 8.")] = 8,
+    classes: Annotated[
+        int, o.option("--classes", "N", "Number of strict priority classes, at most 8.")
+    ] = 8,
     per_job: o.PerJob = False,
-    against: Annotated[str | None, o.option("--against", "METHOD", "Replay this one too.")] = None,
+    against: Annotated[
+        str | None, o.option("--against", "METHOD", "Second method to replay, for comparison.")
+    ] = None,
     seconds: Annotated[
         float,
-        o.option("--seconds", "S", "Sizes are scaled so that a run takes at most about this."),
+        o.option("--seconds", "S", "Scale sizes down so that a run takes at most about S seconds."),
     ] = 10,
     seed: o.Seed = 0,
     json: o.Json = False,

@@ -19,9 +19,12 @@ from pycoflow.progress import processors
 @with_instance
 def solve(
     given: InstanceOptions,
-    method: Annotated[str, o.option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "auto",
+    method: Annotated[
+        str, o.option("--method", "NAME", f"Scheduling method: {', '.join(METHODS)}.")
+    ] = "auto",
     order: Annotated[
-        str | None, o.option("--order", "FILE", "Your own order: one coflow id a line.")
+        str | None,
+        o.option("--order", "FILE", "File with your own order of coflows, one id on each line."),
     ] = None,
     time_limit: o.TimeLimit = None,
     gap: o.Gap = None,
@@ -32,7 +35,8 @@ def solve(
     json: o.Json = False,
     out: o.Out = None,
     trace: Annotated[
-        str | None, o.option("--trace", "FILE", "Write Chrome trace events, for Perfetto.")
+        str | None,
+        o.option("--trace", "FILE", "Write the schedule as a trace file that Perfetto can open."),
     ] = None,
     interval: o.Interval = None,
     aalo: o.Queues = None,
@@ -100,7 +104,7 @@ def verify(
         o.option("--seed", "N", "With ecmp, also check each spine against this hash seed."),
     ] = None,
 ) -> None:
-    """Check anyone's schedule. The exit status is 1 if it breaks a rule."""
+    """Check a schedule from any tool. The exit status is 1 if it breaks a rule."""
     from pycoflow.formats.safe_files import json_text
     from pycoflow.model.objectives import OBJECTIVES
     from pycoflow.model.units import format_number
@@ -133,7 +137,11 @@ def compare(
     given: InstanceOptions,
     methods: Annotated[
         str | None,
-        o.option("--methods", "A,B,...", "Those of solve, or all."),
+        o.option(
+            "--methods",
+            "A,B,...",
+            "Methods to compare, named as in solve, or all. [default: a standard selection]",
+        ),
     ] = None,
     time_limit: o.TimeLimit = None,
     gap: o.Gap = None,
@@ -147,14 +155,14 @@ def compare(
         float, o.option("--short", "MB", "A coflow is short if its longest flow is under this.")
     ] = 5.0,
     narrow: Annotated[
-        int, o.option("--narrow", "FLOWS", "A coflow is narrow with at most so many.")
+        int, o.option("--narrow", "FLOWS", "A coflow is narrow if it has at most this many flows.")
     ] = 50,
     interval: o.Interval = None,
     aalo: o.Queues = None,
     quick_bound: o.QuickBound = False,
     threads: o.Threads = None,
 ) -> None:
-    """Run several methods on one instance, against one bound."""
+    """Compare several methods and networks on one instance."""
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
     from pycoflow.model.objectives import COMPLETION
