@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.model.answer import Answer
+from pycoflow.model.arrays import max_by, sum_by
 from pycoflow.model.units import gigabits
 from pycoflow.report.wording import rate_text, time_format
 
@@ -88,21 +89,44 @@ def contradiction(result: Answer) -> str | None:
     instance, time = result.instance, time_format(result)
     default = "the default rate" if gigabits(instance.rate, "B") == 1 else "a rate"
     unit = "a step" if instance.steps.any() else "a job"
+    cause = (
+        "the fabric" if _uplinks_explain(result, found) else f"{default} of {rate_text(instance)}"
+    )
     recording = instance.provenance.recording
     waited = ""
     if recording is not None and recording.wait_share is not None:
         waited = f", and tasks that waited for data {recording.wait_share:.1%} of the time"
     return (
-        f"{default} of {rate_text(instance)} contradicts the input, which records "
+        f"{cause} contradicts the input, which records "
         f"{time(found.recorded)} {unit}{waited}. The model takes {time(found.modelled)}. "
         f"{_cure(result, found)}"
     )
+
+
+def _uplinks_explain(result: Answer, found: Agreement) -> bool:
+    """Whether the model would fit the recording if only the ports limited the coflows."""
+    instance, problem = result.instance, result.details.problem
+    if not problem.fabric.count_racks(len(instance.port_names)):
+        return False
+    ports, on_ports = len(instance.port_names), np.zeros(instance.num_coflows)
+    for port in (instance.flow_src, instance.flow_dst):
+        pairs, pair = np.unique(instance.flow_coflow * np.int64(ports) + port, return_inverse=True)
+        size = sum_by(pair, instance.flow_size, len(pairs))
+        on_ports = np.maximum(on_ports, max_by(pairs // ports, size, len(on_ports)))
+    share = on_ports.sum() / (instance.rate * result.cores * result.alone.sum())
+    without_uplinks = found.compute + share * (found.modelled - found.compute)
+    return bool(without_uplinks <= _TOO_SLOW * found.recorded < found.modelled)
 
 
 def _cure(result: Answer, found: Agreement) -> str:
     """The likely cause, with the rate that the recording implies."""
     instance, recording = result.instance, result.instance.provenance.recording
     assert recording is not None
+    if _uplinks_explain(result, found):
+        return (
+            "The port rate fits, so the recorded run had faster uplinks than these, or did not "
+            "cross them."
+        )
     given = gigabits(instance.rate, "B")
     if recording.least_rate is not None:
         implied = gigabits(recording.least_rate, "B")
