@@ -21,6 +21,8 @@ from pycoflow.solver.single_run import most_on_time, prepare, run
 
 _FEW_FLOWS = 20_000
 """Up to this many flows, several plans of routes are tried, and the best is kept."""
+_VERY_FEW_FLOWS = 2000
+"""Up to this many, the search also tries the routes that were planned for fair sharing."""
 _REPLANS = 3
 """For each weight of a coflow's own load, how often routes are planned from the last plan's times.
 """
@@ -80,9 +82,9 @@ def _with_planned_routes(
 
     proof = proof or bound(problem, demand, options, clock)
     if options.per_job:  # On the baseline's own routes, the plan is never worse than the baseline.
-        fair = replace(options, method="fair", classes=None, per_job=False, keep_segments=False)
         with clock.using(0.5):
-            routed = _with_planned_routes(problem, demand, fair, clock, proof).details.problem
+            fair = _with_planned_routes(problem, demand, _fair(options), clock, proof)
+        routed = fair.details.problem
         result = run(routed, prepare(routed), options, clock, proof)
         result.details.asked = problem
         sprayed_bound = bound(problem, demand, options, clock, LATE)
@@ -121,8 +123,19 @@ def _with_planned_routes(
             routed = best.details.problem
             searched = run(routed, prepare(routed), final, clock, proof)
             best = min(searched, replace(best, method=options.name), key=lambda r: r.value)
+            if problem.instance.num_flows <= _VERY_FEW_FLOWS:
+                with suppress(Interrupted, OutOfTime):
+                    fair = _with_planned_routes(problem, demand, _fair(final), clock, proof)
+                    if fair.value < best.value:
+                        routed = fair.details.problem
+                        searched = run(routed, prepare(routed), final, clock, proof)
+                        best = min(best, searched, key=lambda result: result.value)
     best.details.asked = problem
     return replace(best, on_time_bound=sprayed.on_time_bound, seconds=_seconds(clock))
+
+
+def _fair(options: Options) -> Options:
+    return replace(options, method="fair", classes=None, per_job=False, keep_segments=False)
 
 
 def _seconds(clock: Clock) -> dict[str, float]:
