@@ -60,13 +60,33 @@ def _figure(chart: Chart) -> go.Figure:
 
 
 def timeline(result: Result) -> go.Figure:
-    """Coflows by job: waiting for predecessors, computing, waiting for the network, sending."""
+    """Plot when each coflow waits, computes and sends, grouped by job.
+
+    Args:
+        result: What `solve` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result.
+    """
     _require(result, Answer, "timeline")
     return _figure(_timeline.timeline(result))
 
 
 def gantt(result: Result) -> go.Figure:
-    """What each port sends and receives. Raises InputError for a schedule too large to read."""
+    """Plot what each port sends and receives over time.
+
+    Args:
+        result: What `solve` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result, or its schedule is missing or too large to draw.
+    """
     _require(result, Answer, "gantt")
     chart = _timeline.gantt(result)
     if chart is None:
@@ -75,25 +95,67 @@ def gantt(result: Result) -> go.Figure:
 
 
 def core_utilisation(result: Result) -> go.Figure:
-    """The share of each core's capacity that is in use, over time."""
+    """Plot the share of each core's capacity that is in use over time.
+
+    Args:
+        result: What `solve` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result, or its segments were not kept.
+    """
     _require(result, Answer, "core_utilisation")
     return _figure(utilisation.core_utilisation(result))
 
 
 def port_utilisation(result: Result) -> go.Figure:
-    """The share of each of the busiest ports' capacity that is in use, over time."""
+    """Plot the share of the busiest ports' capacity that is in use over time.
+
+    Args:
+        result: What `solve` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result, or its segments were not kept.
+    """
     _require(result, Answer, "port_utilisation")
     return _figure(utilisation.port_utilisation(result))
 
 
 def precedence(result: Result, job: str | None = None) -> go.Figure:
-    """The precedence graph of one job or of all, with the critical path marked."""
+    """Plot the precedence graph, with the critical path marked.
+
+    Args:
+        result: What `solve` returned.
+        job: The id of the job to show. The default is all jobs.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result, or the job is unknown.
+    """
     _require(result, Answer, "precedence")
     return _figure(_precedence.precedence(result, job))
 
 
 def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Figure:
-    """Each method's CCTs on a log axis, for one number of cores: by default the first."""
+    """Plot the distribution of each method's CCTs, on a logarithmic axis.
+
+    Args:
+        comparison: What `compare` returned.
+        cores: The number of cores to show. The default is the first that was compared.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison, or it has no result for that number of cores.
+    """
     _require(comparison, ComparisonData, "cct_distributions")
     return _figure(
         comparison_charts.cct_distributions(comparison_charts.on_cores(comparison, cores))
@@ -101,7 +163,18 @@ def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Fi
 
 
 def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure:
-    """Each method's value beside the lower bound, for one number of cores."""
+    """Plot each method's value beside the lower bound.
+
+    Args:
+        comparison: What `compare` returned.
+        cores: The number of cores to show. The default is the first that was compared.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison, or it has no result for that number of cores.
+    """
     _require(comparison, ComparisonData, "against_bound")
     return _figure(
         comparison_charts.against_bound(comparison, comparison_charts.on_cores(comparison, cores))
@@ -109,18 +182,50 @@ def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure
 
 
 def against_cores(comparison: Comparison) -> go.Figure:
-    """Each method's value, and the lower bound, against the number of cores."""
+    """Plot each method's value and the lower bound against the number of cores.
+
+    Args:
+        comparison: What `compare` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison.
+    """
     _require(comparison, ComparisonData, "against_cores")
     return _figure(comparison_charts.against_cores(comparison))
 
 
 def job_times(comparison: Comparison) -> go.Figure:
-    """Each method's mean job time on each fabric."""
+    """Plot each method's mean job time on each fabric.
+
+    Args:
+        comparison: What `compare` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison.
+    """
     _require(comparison, ComparisonData, "job_times")
     return _figure(comparison_charts.job_times(comparison))
 
 
 def trend(runs: pl.DataFrame, factor: str, measure: str = "gap") -> go.Figure:
-    """A sweep's mean `measure` against one of its columns, with 95% intervals over seeds."""
+    """Plot a sweep's mean measure against one setting, with 95% intervals over the seeds.
+
+    Args:
+        runs: What `sweep` returned.
+        factor: The column for the horizontal axis, such as "cores".
+        measure: The column for the vertical axis.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a sweep's table.
+    """
     _require(runs, pl.DataFrame, "trend")
     return _figure(trends.trend(runs, factor, measure))

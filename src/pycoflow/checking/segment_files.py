@@ -32,13 +32,32 @@ def verify(
     seed: int | None = None,
     **network: Unpack[FabricOptions],
 ) -> Verdict:
-    """Check a schedule: a segments file's path, a frame with its columns, or a `Schedule`.
+    """Check a schedule from any tool. An invalid schedule is reported, not raised.
 
-    `tolerance` is the relative error allowed in a flow's size and in a link's rate. The other
-    arguments are those of `solve`.
+    Args:
+        instance: The coflows that the schedule is for.
+        segments: A file or a data frame with the columns of segments.csv, or a `Schedule`.
+        cores: The number of identical network cores. The default is 1.
+        mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
+        objective: What to minimise: "completion", "job-completion", "makespan" or "late".
+        tolerance: The relative error that is allowed in a flow's size and in a link's rate.
+        seed: With "ecmp", also check each flow's spine against the hash with this seed.
+        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
+            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
+            each with one value.
+
+    Returns:
+        Whether the schedule is valid, its value, and the first violations of each kind.
 
     Raises:
-        InputError: The segments cannot be read. A schedule that is wrong raises nothing.
+        InputError: The segments cannot be read, or an argument is wrong.
+
+    Example:
+        ```python
+        instance = pycoflow.read("examples/pipeline.json")
+        segments = pycoflow.solve(instance, method="sebf").segment_frame()
+        print(pycoflow.verify(instance, segments).ok)
+        ```
     """
     problem, tolerance = (
         Problem(instance, 1, mode, objective, fabric_of(cores, network), seed or 0),

@@ -42,17 +42,32 @@ class Comparison(ComparisonData):
     results: tuple[Result, ...]
 
     def frame(self) -> pl.DataFrame:
-        """A row for each method and fabric, with the mean CCT of each bin."""
+        """The comparison as a table.
+
+        Returns:
+            A row for each method and fabric, with the mean CCT of each bin.
+        """
         from pycoflow.report.frames import comparison_frame
 
         return comparison_frame(self)
 
     def summary(self) -> str:
-        """What `pycoflow compare` prints."""
+        """The comparison as text.
+
+        Returns:
+            What `pycoflow compare` prints.
+        """
         return comparison_text.summary(self)
 
     def save(self, folder: AnyPath) -> None:
-        """Write the files of `--out`: all of them, or none."""
+        """Write the files of `compare --out`. Either all are written, or none.
+
+        Args:
+            folder: The folder to write into. It is created if necessary.
+
+        Raises:
+            InputError: The folder cannot be written, or a file would replace an input.
+        """
         from pycoflow.report.files import save_comparison
 
         save_comparison(self, folder)
@@ -153,19 +168,58 @@ def compare(
     draws: int | None = None,
     rtt: float | str | Sequence[float | str] | None = None,
 ) -> Comparison:
-    """Run each method on each fabric. A method that fails loses no other's result.
+    """Run several methods on one or more fabrics.
 
-    `cores`, `rate`, `oversubscription` and `fabric` may be lists, and every combination is run.
-    With a list of the last three, the default methods are "auto" and "fair".
+    `cores`, `rate`, `fabric`, `oversubscription`, `spines`, `routing` and `rtt` may be lists, and
+    every combination is run. All methods on one fabric share the best lower bound. A method that
+    fails is recorded, and the others continue. Ctrl-C returns the results so far.
 
-    A coflow is short if its longest flow is under `short_mb`, and narrow if it has at most
-    `narrow` flows. The other arguments are those of `solve`; `time_limit` is for each run.
-    All methods on a fabric share the best bound. `quick_bound` holds even with "auto" and "paper",
-    which then prove no more than their LP.
-    After Ctrl-C, the results so far are returned.
+    Args:
+        instance: The coflows to schedule.
+        methods: Names of methods, or your own policies. The default is a standard selection, or
+            "auto" and "fair" if a network option other than `cores` is a list.
+        cores: The number of identical network cores. The default is 1.
+        mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
+        objective: What to minimise: "completion", "job-completion", "makespan" or "late".
+        time_limit: Time budget for each run, as for `solve`.
+        seed: The seed of the search and of the ECMP hash.
+        interval: How long a policy may keep its rates after a flow ends. 0 is exact. The default
+            depends on the size of the instance.
+        short_mb: A coflow counts as short if its longest flow is smaller than this many MB.
+        narrow: A coflow counts as narrow if it has at most this many flows.
+        threads: The maximum number of threads. The default is the number of processors.
+        progress: A function that is called with a short status text during the run.
+        gap: Keep improving until the gap is at most this, such as 0.01 or "1%".
+        quick_bound: Prove only the bounds that need no solver. "auto" and "paper" still solve their
+            linear program.
+        against: A baseline method to run too, or False for none. The default is "fair", if that
+            adds little time.
+        classes: Enforce the method's order with this many strict priority classes.
+        per_job: With `classes`, give each job one class for its whole run.
+        rate: The port rate, in place of the instance's own.
+        fabric: A `Fabric`, in place of `cores` and the other network options.
+        oversubscription: The total rate of a rack's hosts divided by its uplink's rate. The default
+            is 1.
+        core_speeds: The speed of each core, as a multiple of every rate.
+        hosts: A table of the hosts' rates and racks, as a path or a data frame.
+        rack_size: Group the hosts into racks of this size, in the natural order of their names.
+        spines: The number of spine switches. The default is 1.
+        routing: How flows use the spines: "spray" (the default), "ecmp" or "planned".
+        draws: With "ecmp", the number of hash seeds to run. The default is 5 here and 1 in `solve`.
+        rtt: The round-trip time, such as "10us". The default is 0.
+
+    Returns:
+        A result for each method and fabric, and the failures.
 
     Raises:
-        InputError: An argument is wrong. This is found before anything runs.
+        InputError: An argument is wrong. This is detected before anything runs.
+
+    Example:
+        ```python
+        instance = pycoflow.read("examples/pipeline.json")
+        comparison = pycoflow.compare(instance, ["sebf", "fair"], cores=[1, 2])
+        print(comparison.summary())
+        ```
     """
     common = FabricOptions(core_speeds=core_speeds, hosts=hosts, rack_size=rack_size)
     axes = {"fabric": fabric, "cores": cores, "oversubscription": oversubscription}

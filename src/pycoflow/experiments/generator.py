@@ -45,27 +45,39 @@ def generate(
     rate: float | str | None = None,
     slack: Sequence[float] | None = None,
 ) -> Instance:
-    """A random instance of `count` coflows on `ports` ports. One seed always gives one instance.
+    """Generate a random workload, with sizes in MB and times in ms.
 
     Args:
-        load: Total size over what one core's ports can send by the last release. Jobs arrive as
-            a Poisson process. 0 releases everything at once.
+        count: The number of coflows.
+        ports: The number of ports.
+        seed: The random seed. The same seed gives the same result.
+        load: The total size divided by what one core can send by the last release. Jobs arrive as a
+            Poisson process. With 0, all arrive at once.
         mix: The shares of short narrow, long narrow, short wide and long wide shuffles.
-        resample: Draw the coflows from this instance instead, onto random ports.
+        resample: Draw the coflows from this instance instead, and move them to random ports.
         max_weight: Coflows and jobs get whole weights from 1 to this.
-        shape: Of jobs: "chain", "tree", "fork-join" or "layers". The default is "layers" if
-            there is a `depth`, and else no precedence.
-        depth: The number of coflows on a job's longest path (μ). With a `shape`, 3 by default.
-        width: At most so many coflows side by side in a job.
+        shape: The shape of a job: "chain", "tree", "fork-join" or "layers". The default is "layers"
+            if `depth` is given, and otherwise no precedence.
+        depth: The number of coflows on a job's longest path. With a `shape`, the default is 3.
+        width: The maximum number of parallel coflows in a job.
         delay: The mean compute time before a coflow that has predecessors.
-        pattern: "shuffle", "all-to-all", or "ring-all-reduce", which makes each job a chain of
-            2 × (workers − 1) coflows.
-        workers: The ports of one job's collectives; 8 by default.
-        rate: The port rate, as in `read`.
-        slack: Give each coflow a deadline, its time alone times a factor from this range.
+        pattern: "shuffle", "all-to-all", or "ring-all-reduce", which makes each job a chain of 2 ×
+            (workers − 1) coflows.
+        workers: The number of ports in one job's collectives. The default is 8.
+        rate: The port rate, such as "100Gbps". A bare number is a size per unit of time. The
+            default is 1 Gbit/s, or 1 if sizes have no unit.
+        slack: Give each coflow a deadline: its time alone times a random factor from this range.
+
+    Returns:
+        The instance.
 
     Raises:
-        InputError: A setting is wrong, or the instance would be past the limits.
+        InputError: A setting is wrong, or the instance would exceed the size limits.
+
+    Example:
+        ```python
+        instance = pycoflow.generate(20, 8, load=0.5, depth=3, seed=1)
+        ```
     """
     workload = Workload(
         count=count, ports=ports, load=load, mix=mix, max_weight=max_weight, shape=shape,
@@ -127,7 +139,16 @@ def _deadlines(instance: Instance, slack: Sequence[float], seed: int) -> Floats:
 def generate_deadlines(
     instance: Instance, slack: Sequence[float] = (1, 2), *, seed: int = 0
 ) -> pl.DataFrame:
-    """A coflow table of deadlines: each coflow's time alone, times a factor from the range `slack`.
+    """Draw a random deadline for each coflow.
+
+    Args:
+        instance: The coflows that get deadlines.
+        slack: A range of factors. A coflow is allowed its time alone times a factor from this
+            range.
+        seed: The random seed. The same seed gives the same result.
+
+    Returns:
+        A coflow table, to pass to `read` as `coflows`.
 
     Raises:
         InputError: The range is wrong.
@@ -228,9 +249,19 @@ def generate_jobs(
     max_weight: int = 1,
     delay: float = 0.0,
 ) -> pl.DataFrame:
-    """A coflow table that groups an instance's coflows into random jobs, in order of release.
+    """Group an instance's coflows into random jobs, in order of release.
 
-    The arguments are those of `generate`. Releases stay as they are.
+    Args:
+        instance: The coflows to group.
+        seed: The random seed. The same seed gives the same result.
+        shape: The shape of a job: "chain", "tree", "fork-join" or "layers".
+        depth: The number of coflows on a job's longest path.
+        width: The maximum number of parallel coflows in a job.
+        max_weight: Coflows and jobs get whole weights from 1 to this.
+        delay: The mean compute time before a coflow that has predecessors.
+
+    Returns:
+        A coflow table, to pass to `read` as `coflows`. It does not change the releases.
 
     Raises:
         InputError: A setting is wrong, or the instance already has precedence.

@@ -62,21 +62,26 @@ def sweep(
     gap: float | str | None = None,
     quick_bound: bool = False,
 ) -> pl.DataFrame:
-    """Run a plan, or the part of it that `out` does not hold yet. Returns a row for each run.
+    """Run every combination in a plan, except the runs that `out` already holds.
+
+    A run that fails becomes a row with its error, and the next sweep tries it again.
 
     Args:
         plan: The path of the TOML plan.
-        out: The folder for runs/, results.csv, results.parquet, summary.csv and report.html.
-        scheduler: The address of your own Dask scheduler. By default a local cluster is started,
-            so a script must make this call under `if __name__ == "__main__":`.
-        workers: The local cluster's processes, by default one for each processor. With 0 the
-            runs are made in this process, without Dask.
-        progress: Called with a short text after each run.
-        gap, quick_bound: As for `compare`, in place of the plan's.
+        out: The folder for the stored runs, the result tables and the report.
+        scheduler: The address of your own Dask scheduler. By default a local cluster is started, so
+            a script must make this call under `if __name__ == "__main__":`.
+        workers: The number of local worker processes. The default is one for each processor. With
+            0, the runs are made in this process, without Dask.
+        progress: A function that is called with a short status text during the run.
+        gap: Overrides the plan's `gap`.
+        quick_bound: If true, overrides the plan's `quick_bound`.
+
+    Returns:
+        A row for each run, as in results.csv.
 
     Raises:
-        InputError: The plan is wrong, Dask is missing, or the cluster cannot be reached. A run
-            that fails is a row with its error, and is tried again by the next sweep.
+        InputError: The plan is wrong, Dask is missing, or the cluster cannot be reached.
     """
     checked, store = read_plan(plan), Path(out, "runs")
     checked = checked._replace(

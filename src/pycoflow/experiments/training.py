@@ -67,23 +67,30 @@ class Training:
 def generate_training(
     *, placement: Any = None, local_rate: float | str | None = None, **numbers: Any
 ) -> Instance:
-    """Training jobs that are all alike, with sizes in bytes and times in ms.
+    """Generate identical training jobs, with sizes in bytes and times in ms.
 
-    Ranks count through the tensor, then the data, then the pipeline dimension.
+    Ranks are numbered by the tensor dimension first, then data, then pipeline.
 
     Args:
-        jobs: How many; 1. They are named "job-1" and so on.
-        data, tensor, pipeline: The degrees of parallelism; 8, 1 and 1.
-        expert: So many data ranks share their experts, and exchange tokens at each layer; 1.
-        layers: Dealt out evenly over the pipeline; 8.
-        microbatches: All go forward, and then all go back; 1.
-        layer_mb: A layer's gradients; 400.
-        activation_mb: What one microbatch passes from a layer to the next; 64.
-        compute: A microbatch's time forward through a layer; 5. Backward takes twice that.
-        repeat, ranks_per_host, placement, rate: As in `read`.
+        placement: A table that maps each job's ranks to hosts (columns: job, rank, host), as a path
+            or a data frame.
+        local_rate: The rate of each rank to others on its host. The default is unlimited.
+        **numbers: The settings, with these defaults: `jobs` (1); the degrees of parallelism `data`
+            (8), `tensor` (1), `pipeline` (1) and `expert` (1); `layers` (8); `microbatches` (1); a
+            layer's gradients, `layer_mb` (400); a microbatch's activations, `activation_mb` (64);
+            and its forward time in one layer, `compute` (5 ms; backward takes twice as long).
+            `repeat`, `ranks_per_host` and `rate` are as in `read`.
+
+    Returns:
+        The instance. Its jobs are named "job-1", "job-2" and so on.
 
     Raises:
-        InputError: A setting is wrong, or the instance would be past the limits.
+        InputError: A setting is wrong, or the instance would exceed the size limits.
+
+    Example:
+        ```python
+        instance = pycoflow.generate_training(jobs=2, data=4, layers=2, rate="100Gbps")
+        ```
     """
     return instantiate(Training(**numbers), placement, local_rate)
 

@@ -44,10 +44,24 @@ class Builder:
         deadline: float | None = None,
         round_trips: float | None = None,
     ) -> Builder:
-        """Add a coflow of (source, destination, size) flows. Predecessors may be added later.
+        """Add a coflow.
+
+        Args:
+            id: A unique name.
+            flows: Its flows, each as (source, destination, size).
+            release: The time at which it arrives.
+            weight: Its weight in the objective.
+            after: The ids of its predecessors, which may be added later.
+            delay: The compute time between its last predecessor's completion and its start.
+            job: The id of its job. By default it is a job of its own.
+            deadline: The time by which it should complete, on the same clock as `release`.
+            round_trips: The round trips after its last byte. The default is 1, or 0 without flows.
+
+        Returns:
+            This builder, so that calls can be chained.
 
         Raises:
-            InputError: The id is taken or a value is wrong. The builder is then unchanged.
+            InputError: The id is already used or a value is wrong. The builder is then unchanged.
         """
         fields = {"release": release, "weight": weight, "after": after, "delay": delay, "job": job}
         add_coflow(
@@ -60,13 +74,35 @@ class Builder:
         return self
 
     def add_job(self, id: Name, *, weight: float = 1) -> Builder:
-        """Set the weight of the job that coflows name with `job=id`."""
+        """Set the weight of a job.
+
+        Args:
+            id: The name that coflows give as their `job`.
+            weight: The job's weight in the objective.
+
+        Returns:
+            This builder, so that calls can be chained.
+
+        Raises:
+            InputError: The id or the weight is wrong.
+        """
         place = f"job {quote(id)}"
         self._draft.weigh_job(name(id, "id", place), amount(weight, "weight", place), place)
         return self
 
     def build(self, *, rate: float | str | None = None) -> Instance:
-        """Raises InputError for an unknown predecessor, a cycle or a wrong rate."""
+        """Make the instance from the coflows added so far.
+
+        Args:
+            rate: The port rate, such as "100Gbps". A bare number is a size per unit of time. The
+                default is 1 Gbit/s, or 1 if sizes have no unit.
+
+        Returns:
+            The instance.
+
+        Raises:
+            InputError: A predecessor is unknown, precedence has a cycle, or the rate is wrong.
+        """
         jobs = {same_text(c.job): c.job for c in self._draft.coflows if c.job}
         for job in self._draft.job_weights.keys() - jobs.keys():
             if near := suggest(job, jobs.values()):
@@ -84,13 +120,29 @@ def from_matrices(
     size_unit: str | None = None,
     rate: float | str | None = None,
 ) -> Instance:
-    """One coflow for each demand matrix, whose entry [i, j] is the size from port i to port j.
+    """Make an instance with one coflow for each demand matrix.
 
-    Coflows are named by the mapping's keys, or "0", "1" and so on. `precedence` holds
-    (earlier, later) pairs of those names, and `coflows` is a coflow table for the rest.
+    Args:
+        matrices: Matrices whose entry `[i, j]` is the size from port i to port j. The coflows are
+            named by the keys of a mapping, or else "0", "1" and so on.
+        releases: Each coflow's release time. The default is 0.
+        weights: Each coflow's weight. The default is 1.
+        precedence: Pairs of coflow names, as (earlier, later).
+        coflows: A coflow table that overrides the input's values, as a path or a data frame.
+        size_unit: The unit of the sizes, such as "MB". With a unit, times are in ms.
+        rate: The port rate, such as "100Gbps". A bare number is a size per unit of time. The
+            default is 1 Gbit/s, or 1 if sizes have no unit.
+
+    Returns:
+        The instance.
 
     Raises:
         InputError: A matrix or another value is wrong.
+
+    Example:
+        ```python
+        instance = pycoflow.from_matrices([[[0, 4], [2, 0]], [[1, 0], [0, 3]]])
+        ```
     """
     draft = _draft("the matrices", size_unit)
     for key, entries in matrices.items() if isinstance(matrices, Mapping) else enumerate(matrices):
@@ -127,9 +179,17 @@ def from_matrices(
 def from_frame(
     flows: Any, *, coflows: Any = None, rate: float | str | None = None, zero_release: bool = False
 ) -> Instance:
-    """An instance from a flow table: a Polars or pandas frame, or a dict of columns.
+    """Make an instance from a flow table in memory.
 
-    The other arguments are those of `read`.
+    Args:
+        flows: A Polars or pandas frame, or a dict of columns, with a row for each flow.
+        coflows: A coflow table that overrides the input's values, as a path or a data frame.
+        rate: The port rate, such as "100Gbps". A bare number is a size per unit of time. The
+            default is 1 Gbit/s, or 1 if sizes have no unit.
+        zero_release: Set every release time to 0, after applying the coflow table.
+
+    Returns:
+        The instance.
 
     Raises:
         InputError: A column is missing or a cell is wrong.

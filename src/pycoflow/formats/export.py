@@ -30,13 +30,15 @@ class _Unfit(Exception):
 
 
 def write(instance: Instance, path: AnyPath) -> None:
-    """Write an instance in the format that the file's name asks for.
+    """Write an instance to a file.
 
-    The name ends in .json, .csv, .tsv, .parquet or .txt (a Sincronia trace), and perhaps then
-    in .gz or .zst.
+    Args:
+        instance: The instance to write.
+        path: The file. Its ending selects the format: .json, .csv, .tsv, .parquet or .txt (a
+            Sincronia trace), optionally followed by .gz or .zst.
 
     Raises:
-        InputError: The file cannot be written, or its format would lose part of the instance.
+        InputError: The file cannot be written, or its format cannot hold the whole instance.
     """
     writer, codec = writer_for(path)
     with replacing(path) as temporary:

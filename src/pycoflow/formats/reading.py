@@ -36,25 +36,37 @@ def read(
     repeat: int | None = None,
     local_rate: float | str | None = None,
 ) -> Instance:
-    """Read a flow table, JSON, a trace, a workflow, Spark event logs, or training jobs' traces.
+    """Read a flow table, JSON, a trace, a workflow, Spark event logs or training traces.
 
     Args:
-        path: A file, "-" for standard input, or for Spark and training a folder, an archive, a glob
-        or a list.
-        coflows: A coflow table to lay over the input, as a path or a data frame.
-        rate: The port rate, as a number (size a time unit) or with a unit ("100Gbps").
-        zero_release: Set every release to 0, after the coflow table.
-        format: The input's format, if its content should not decide.
-        encoding: The code page of text that is not UTF-8 or UTF-16.
-        machines: Deal a workflow's tasks out over so many machines, in place of its own.
-        split: Cut each flow into so many equal flows.
-        ranks: How many ranks a training job has, if its traces do not say.
-        ranks_per_host: So many consecutive ranks share a host; 1.
-        placement: In place of that, a table of job, rank and host, as a path or a data frame.
-        repeat: Run each training job's trace so many times in a row; 1.
+        path: A file, or "-" for standard input. Spark logs and training traces may also be a
+            folder, an archive, a glob pattern or a list.
+        coflows: A coflow table that overrides the input's values, as a path or a data frame.
+        rate: The port rate, such as "100Gbps". A bare number is a size per unit of time. The
+            default is 1 Gbit/s, or 1 if sizes have no unit.
+        zero_release: Set every release time to 0, after applying the coflow table.
+        format: The input format. By default it is detected from the content.
+        encoding: The encoding of text that is not UTF-8 or UTF-16.
+        machines: Assign a workflow's tasks to this many machines in turn.
+        split: Cut each flow into this many equal flows.
+        ranks: The number of ranks of a training job whose traces do not state it.
+        ranks_per_host: The number of consecutive ranks on each host. The default is 1.
+        placement: A table that maps each job's ranks to hosts (columns: job, rank, host), as a path
+            or a data frame.
+        repeat: The number of times to repeat each training job. The default is 1.
+        local_rate: The rate of each rank to others on its host. The default is unlimited.
+
+    Returns:
+        The instance.
 
     Raises:
         InputError: The input is wrong. The message names the file, the place and the cause.
+
+    Example:
+        ```python
+        instance = pycoflow.read("examples/pipeline.json", rate="10Gbps")
+        print(instance.num_coflows)
+        ```
     """
     paths: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
     sources = [source for given in paths for source in matching(given)]

@@ -49,7 +49,14 @@ class Policy(Protocol):
     """An online policy. Its class's name, or its `name` if it has one, labels its results."""
 
     def allocate(self, flows: ActiveFlows) -> ArrayLike:
-        """Each flow's share of the port rate. A lane's shares may add up to its capacity."""
+        """Choose the rates of the active flows.
+
+        Args:
+            flows: The flows that are ready and unfinished.
+
+        Returns:
+            Each flow's share of the port rate. The shares on a lane must not exceed its capacity.
+        """
 
 
 @dataclass(frozen=True)

@@ -279,7 +279,11 @@ class Answer:
         return max(1 - instant / self.mean_job_time, 0.0) if self.mean_job_time else 0.0
 
     def job_classes(self) -> list[dict[str, Any]]:
-        """With `per_job`, each job's class, its marks, and its slowdown. Otherwise empty."""
+        """The plan of one class for each job.
+
+        Returns:
+            Each job's class, DSCP value, NCCL setting and slowdown. It is empty without `per_job`.
+        """
         if (plan := self.details.job_plan) is None:
             return []
         ours, fair = (
@@ -295,7 +299,12 @@ class Answer:
         ]
 
     def steps(self) -> list[dict[str, Any]]:
-        """For each training job, the time of one step: alone, under the baseline, and here."""
+        """The step times of training jobs.
+
+        Returns:
+            For each job, the time of one step as recorded, alone, under the baseline, and in this
+                schedule.
+        """
         details, count = self.details, np.maximum(self.instance.steps, 1)
         ours = details.step_time()
         times = {
@@ -325,7 +334,11 @@ class Answer:
         return float(np.minimum(slowdown, 1e300).mean()) if sends.any() else 1.0
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pycoflow solve --json` prints."""
+        """The result as plain data.
+
+        Returns:
+            What `pycoflow solve --json` prints.
+        """
         info = self.instance.info()
         asked = {key: getattr(self, key) for key in ("method", "mode", "objective", "cores")}
         facts = ("ports", "coflows", "flows", "mu", "total_size", "size_unit", "time_unit")

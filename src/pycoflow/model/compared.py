@@ -38,7 +38,11 @@ class ComparisonData:
         return OBJECTIVES[self.objective]
 
     def bins(self) -> dict[str, Flags]:
-        """Which coflows are in each of Varys's four bins. Those with no flows are in none."""
+        """Classify the coflows as short or long, and as narrow or wide.
+
+        Returns:
+            For each of the four bins, a mask over the coflows. Coflows without flows are in no bin.
+        """
         instance, count = self.instance, self.instance.num_coflows
         longest = max_by(instance.flow_coflow, instance.flow_size, count)
         short = longest * SIZE_UNITS[instance.size_unit or "MB"] < self.short_mb * 1e6
@@ -48,7 +52,11 @@ class ComparisonData:
         return {f"{a}-{b}": lengths[a] & widths[b] for b in widths for a in lengths}
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        """What `pycoflow compare --json` prints."""
+        """The comparison as plain data.
+
+        Returns:
+            What `pycoflow compare --json` prints.
+        """
         bins = self.bins()
         rows = [
             result.to_dict()

@@ -125,6 +125,14 @@ class Fabric:
         return len(self.core_speeds)
 
     def count_racks(self, hosts: int) -> int:
+        """Count the racks.
+
+        Args:
+            hosts: The number of hosts, which matters only with `rack_size`.
+
+        Returns:
+            The number of racks that those hosts occupy.
+        """
         hosts = max(hosts, len(self.host_rates))
         return -(-hosts // self.rack_size) if self.rack_size else len(set(self.racks.values()))
 

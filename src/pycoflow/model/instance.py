@@ -157,18 +157,44 @@ class Instance:
         return self.local_rate == 0 if len(self.local_rate) else np.ones(self.num_ports, bool)
 
     def usual_round_trips(self) -> Floats:
-        """The default of `round_trips`: 1, or 0 for a coflow that sends nothing."""
+        """The default of `round_trips`.
+
+        Returns:
+            For each coflow, 1 if it sends data and otherwise 0.
+        """
         return np.sign(sum_by(self.flow_coflow, self.flow_size, self.num_coflows))
 
     def predecessors(self, coflow: int) -> Ints:
+        """List the direct predecessors of a coflow.
+
+        Args:
+            coflow: An index into `coflow_ids`.
+
+        Returns:
+            Their indices into `coflow_ids`.
+        """
         return self.pred[self.pred_start[coflow] : self.pred_start[coflow + 1]]
 
     def arcs(self) -> tuple[Ints, Ints]:
-        """Each precedence arc's earlier and later coflow."""
+        """List the precedence arcs.
+
+        Returns:
+            The index of each arc's earlier coflow, and that of its later coflow.
+        """
         return self.pred, owners(self.pred_start)
 
     def split(self, parts: int) -> Instance:
-        """The same, with each flow cut into so many equal flows. Raises InputError past a limit."""
+        """Cut each flow into equal flows, which may use different cores.
+
+        Args:
+            parts: The number of parts for each flow.
+
+        Returns:
+            A new instance.
+
+        Raises:
+            InputError: The number is wrong, or the result would exceed the size limits.
+        """
         check_limit("flows", self.num_flows * whole_number("the split", parts, 1), "the split")
         chosen = replace(self, provenance=self.provenance._replace(was_split=True))
         if parts == 1:
@@ -182,7 +208,11 @@ class Instance:
         )
 
     def info(self) -> dict[str, Any]:
-        """What `pycoflow info --json` prints."""
+        """Describe the instance.
+
+        Returns:
+            What `pycoflow info --json` prints.
+        """
         return {
             "format": 1,
             "ports": self.num_ports,

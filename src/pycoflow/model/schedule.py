@@ -53,12 +53,26 @@ class Schedule:
         return len(self.flow)
 
     def copy(self) -> Schedule:
+        """Copy the schedule.
+
+        Returns:
+            A schedule with its own arrays.
+        """
         spine = None if self.spine is None else self.spine.copy()
         columns = Segments._make(column.copy() for column in segments_of(self))
         return Schedule(*columns, self.origin, spine)
 
     @staticmethod
     def join(parts: Sequence[Schedule], origin: float) -> Schedule:
+        """Concatenate schedules.
+
+        Args:
+            parts: Schedules whose times are measured from the same origin.
+            origin: That origin.
+
+        Returns:
+            One schedule with the segments of all parts.
+        """
         if len(parts) == 1:
             return parts[0]
         ids, times = np.empty(0, np.int32), np.empty(0)

@@ -74,7 +74,11 @@ class Replay:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pycoflow replay --json` prints."""
+        """The replay as plain data.
+
+        Returns:
+            What `pycoflow replay --json` prints.
+        """
         result, other = self.prediction, self.against
         return {
             "format": 1,
@@ -107,7 +111,11 @@ class Replay:
         return [self] if self.against is None else [self, self.against]
 
     def frame(self) -> pl.DataFrame:
-        """A row for each method and coflow, as in replay.csv."""
+        """The measurements as a table.
+
+        Returns:
+            A row for each method and coflow, as in replay.csv.
+        """
         import polars as pl
 
         origin = self.prediction.instance.origin
@@ -183,7 +191,11 @@ class Replay:
         ]
 
     def summary(self) -> str:
-        """What `pycoflow replay` prints."""
+        """The replay as text.
+
+        Returns:
+            What `pycoflow replay` prints.
+        """
         tables = map(wording.aligned, (self._totals(), self._coflows(_MOST_PRINTED)))
         return "\n\n".join([wording.paragraph(self._lead()), "\n".join(self._about()), *tables])
 
@@ -212,7 +224,14 @@ class Replay:
         return chart.Chart(chart.figure(traces, next(axes), next(axes), 460))
 
     def save(self, folder: AnyPath) -> None:
-        """Write summary.json, replay.csv and report.html: all of them, or none."""
+        """Write summary.json, replay.csv and report.html. Either all are written, or none.
+
+        Args:
+            folder: The folder to write into. It is created if necessary.
+
+        Raises:
+            InputError: The folder cannot be written, or a file would replace an input.
+        """
         from pycoflow.report.page import Grid, Section, render
 
         sections = [

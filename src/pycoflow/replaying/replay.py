@@ -43,17 +43,33 @@ def replay(
     progress: Progress | None = None,
     **network: Unpack[FabricOptions],
 ) -> Replay:
-    """Send an instance over real TCP, in a private network on this machine, and measure it.
+    """Send an instance over real TCP in a private network on this machine, and measure it.
 
-    The method's order is enforced by so many `classes`, and "fair" is plain TCP. `against` names a
-    second method to replay. Rates are scaled to what the machine carries, and sizes so that each
-    run takes at most about `seconds`. The other arguments are those of `solve`.
+    This needs Linux. Ctrl-C returns what was measured so far.
 
-    After Ctrl-C, what was measured so far is returned.
+    Args:
+        instance: The coflows to schedule.
+        cores: The number of identical network cores. The default is 1.
+        mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
+        objective: What to minimise: "completion", "job-completion", "makespan" or "late".
+        method: The method whose order is enforced. "fair" is plain TCP.
+        classes: The number of strict priority classes, at most 8.
+        per_job: With `classes`, give each job one class for its whole run.
+        against: A second method to replay.
+        seconds: Sizes are scaled down so that each run takes at most about this long.
+        seed: The seed of the search.
+        progress: A function that is called with a short status text during the run.
+        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
+            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
+            each with one value.
+
+    Returns:
+        The measured and the predicted times.
 
     Raises:
-        InputError: An argument is wrong, the instance is too large, or the machine lacks something.
-        ScheduleError: A transfer broke or stalled.
+        InputError: An argument is wrong, the instance is too large, or the machine lacks a tool or
+            a permission.
+        ScheduleError: A transfer failed or stalled.
     """
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network))
     if problem.fabric.routing != "spray" or problem.rtt:

@@ -19,43 +19,77 @@ class Result(Answer):
     """What `solve` returns. The arrays follow `instance.coflow_ids`, on the input's own clock."""
 
     def summary(self) -> str:
-        """What `pycoflow solve` prints."""
+        """The result as text.
+
+        Returns:
+            What `pycoflow solve` prints.
+        """
         from pycoflow.report.summary import summary_text
 
         return summary_text(self)
 
     def coflow_frame(self) -> pl.DataFrame:
-        """A row for each coflow, as in coflows.csv."""
+        """The coflows' times as a table.
+
+        Returns:
+            A row for each coflow, as in coflows.csv.
+        """
         from pycoflow.report.frames import coflow_frame
 
         return coflow_frame(self)
 
     def job_frame(self) -> pl.DataFrame:
-        """A row for each job, as in job_times.csv."""
+        """The jobs' times as a table.
+
+        Returns:
+            A row for each job, as in job_times.csv.
+        """
         from pycoflow.report.frames import job_frame
 
         return job_frame(self)
 
     def class_frame(self) -> pl.DataFrame:
-        """A row for each change of a coflow's class, as in classes.csv. Empty without `classes`."""
+        """The plan of priority classes as a table.
+
+        Returns:
+            A row for each change of a coflow's class, as in classes.csv. It is empty without
+                `classes`.
+        """
         from pycoflow.report.frames import class_frame
 
         return class_frame(self)
 
     def segment_frame(self) -> pl.DataFrame:
-        """A row for each segment, as in segments.csv. Raises InputError if none were kept."""
+        """The schedule as a table.
+
+        Returns:
+            A row for each segment, as in segments.csv.
+
+        Raises:
+            InputError: The segments were not kept.
+        """
         from pycoflow.formats.tables.segments import segment_frame
 
         return segment_frame(self.instance, kept_schedule(self))
 
     def explain(self, count: int = 10) -> Explanation:
-        """The `count` busiest ports, and the `count` coflows with the most weighted waiting."""
+        """Explain why coflows wait.
+
+        Args:
+            count: The number of links and of coflows to list.
+
+        Returns:
+            The busiest links, the coflows with the most weighted waiting, and the critical path.
+        """
         from pycoflow.report.explanation import explain
 
         return explain(self, count)
 
     def save(self, folder: AnyPath) -> None:
-        """Write the files of `--out`: all of them, or none.
+        """Write the files of `solve --out`. Either all are written, or none.
+
+        Args:
+            folder: The folder to write into. It is created if necessary.
 
         Raises:
             InputError: The folder cannot be written, or a file would replace an input.
@@ -65,7 +99,14 @@ class Result(Answer):
         save_result(self, folder)
 
     def write_trace(self, path: AnyPath) -> None:
-        """Write Chrome trace events, which Perfetto opens. Raises InputError if it cannot."""
+        """Write the schedule as Chrome trace events, which Perfetto can open.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: The file cannot be written, or it would replace an input.
+        """
         from pycoflow.report.trace import write_trace
 
         write_trace(self, path)

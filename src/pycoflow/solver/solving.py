@@ -45,37 +45,49 @@ def solve(
 ) -> Result:
     """Schedule an instance, check the schedule, and prove a lower bound.
 
-    Args:
-        cores: How many identical network cores there are; 1 by default.
-        mode: "divisible" lets a coflow's flows use different cores; "indivisible" does not.
-        objective: "completion", "job-completion", "makespan" or "late".
-        method: "auto", "paper", a named order, a named policy, or a `Policy` of your own.
-        order: Your own order instead of a method: coflow ids, a file of them, or an `OrderRule`.
-        core_rule: Your own `CoreRule` for a fixed order, instead of the paper's.
-        time_limit: Seconds for the bounds and the search, which go on past the default effort.
-        seed: Seeds the search. Without a time limit, one seed always gives one result.
-        interval: For sharing policies, the least time between the allocations that flows'
-            completions bring. 0 is exact, and the default adapts to the instance.
-        quick_bound: Prove only the bounds that need no solver. Not for "auto" and "paper".
-        threads: At most so many threads. The default is the machine's.
-        progress: Called with a short text as the run goes on.
-        gap: Work until the gap is at most this (0.01 or "1%"), the time limit ends, or nothing
-            is left to try.
-        keep_segments: If false, the segments are checked and then dropped, to spare memory.
-        against: A baseline to run too. By default "fair", if that is cheap; False for none.
-        classes: Enforce the method's order with so many strict priority classes, and nothing else.
-        fabric: A `Fabric`, in place of `cores` and the next four.
-        core_speeds: One core for each, as a multiple of every rate.
-        hosts: A table of hosts with their rates and racks, as a path or a data frame.
-        rack_size: Racks of so many hosts, by their names' natural order.
-        oversubscription: A rack's uplink is its hosts' total rate over this.
+    Ctrl-C returns the best checked schedule so far, with `interrupted` set.
 
-    Ctrl-C returns the best checked schedule so far, with `interrupted` set. If there is no
-    schedule yet, as in the middle of a policy's simulation, it raises KeyboardInterrupt.
+    Args:
+        instance: The coflows to schedule.
+        cores: The number of identical network cores. The default is 1.
+        mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
+        objective: What to minimise: "completion", "job-completion", "makespan" or "late".
+        method: "auto", "paper", a named order, a named policy, or your own `Policy`.
+        order: Your own order in place of a method: a list of coflow ids, a file of them, or an
+            `OrderRule`.
+        core_rule: Your own `CoreRule`, in place of the paper's choice of cores.
+        time_limit: Time budget for improving the schedule and the bound, in seconds or as text such
+            as "2m". By default, the effort is fixed.
+        seed: The seed of the search and of the ECMP hash.
+        interval: How long a policy may keep its rates after a flow ends. 0 is exact. The default
+            depends on the size of the instance.
+        quick_bound: Prove only the bounds that need no solver. "auto" and "paper" refuse this.
+        threads: The maximum number of threads. The default is the number of processors.
+        progress: A function that is called with a short status text during the run.
+        keep_segments: If false, drop the segments after they are checked, to save memory.
+        gap: Keep improving until the gap is at most this, such as 0.01 or "1%".
+        against: A baseline method to run too, or False for none. The default is "fair", if that
+            adds little time.
+        classes: Enforce the method's order with this many strict priority classes.
+        per_job: With `classes`, give each job one class for its whole run.
+        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
+            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
+            each with one value.
+
+    Returns:
+        The checked schedule, with its value, lower bound and gap.
 
     Raises:
         InputError: An argument is wrong, or the order contradicts precedence.
-        ScheduleError: The checker refused the schedule, as it may that of your own policy.
+        ScheduleError: The checker refused the schedule, for example that of your own policy.
+        KeyboardInterrupt: Ctrl-C was pressed before there was any schedule.
+
+    Example:
+        ```python
+        instance = pycoflow.read("examples/pipeline.json")
+        result = pycoflow.solve(instance, cores=2)
+        print(result.mean_cct, result.gap)
+        ```
     """
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network), seed)
     given = None if order is None else user_order(order, instance)
