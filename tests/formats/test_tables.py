@@ -162,7 +162,7 @@ def test_rates(save, rate, duration):
 
 
 def test_a_remark_under_the_table_is_named(save):
-    with pytest.warns(pycoflow.InputWarning, match='line 6: "Exported today" stands alone'):
+    with pytest.warns(pycoflow.InputWarning, match='line 6: "Exported today" has no other cells'):
         pycoflow.read(save("f.csv", CLEAN + "Exported today\n"))
 
 

@@ -9,7 +9,7 @@ import pycoflow
 from training import Profile, chakra, node
 
 MB = 10**6
-pytestmark = pytest.mark.filterwarnings("ignore:.*taken to be alike")
+pytestmark = pytest.mark.filterwarnings("ignore:.*assumed to behave alike")
 
 
 def makespan(instance, **settings):
@@ -167,9 +167,9 @@ def test_split_sizes_and_sends_in_the_profiler(job):
             [Profile(r).collective("allreduce", 1 + r, 0, 1) for r in (0, 1)],
             "ranks disagree on collective 1.* 4 B in .*trace_0",
         ),
-        ([Profile().collective("allreduce", 1, 0, 1)] * 2, "it is of rank 0, as is"),
+        ([Profile().collective("allreduce", 1, 0, 1)] * 2, "it is the trace of rank 0, as is"),
         ([Profile(0, 2).kernel(0, 1), Profile(1, 3).kernel(0, 1)], "one of 3 ranks, but"),
-        ([Profile().collective("shuffle", 1, 0, 1)], '"shuffle" is no collective'),
+        ([Profile().collective("shuffle", 1, 0, 1)], '"shuffle" is not a known collective'),
         ([Profile().collective("allreduce", 1, 0, 1, dtype="Trit")], 'data type "Trit"'),
         ([Profile(newer=False).collective("all_reduce", 0, 0, 1)], "record_shapes=True"),
         ([Profile().kernel(0, 1)], "no communication"),

@@ -7,7 +7,7 @@ from training import Profile, chakra, node
 
 MB = 250_000
 """Floats."""
-pytestmark = pytest.mark.filterwarnings("ignore:.*contradicts", "ignore:.*taken to be alike")
+pytestmark = pytest.mark.filterwarnings("ignore:.*contradicts", "ignore:.*assumed to behave alike")
 
 
 @pytest.fixture

@@ -155,7 +155,7 @@ def test_the_hosts_table(save, table):
         (None, {"oversubscription": 2}, "there are no racks"),
         (None, {"cores": 3, "core_speeds": [1, 2]}, "--cores is .* but --core-speeds lists 2"),
         (None, {"core_speeds": [1, 0]}, "a core's speed must be"),
-        (None, {"fabric": pycoflow.Fabric(), "rack_size": 1}, "rack_size has no place"),
+        (None, {"fabric": pycoflow.Fabric(), "rack_size": 1}, "conflicts with rack_size"),
     ],
 )
 def test_a_wrong_fabric_is_named(save, table, options, message):

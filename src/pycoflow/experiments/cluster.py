@@ -116,7 +116,9 @@ def run_on_dask(
             if future.status == "error":
                 outcome = {"error": describe(outcome[1]), **versions()}
             elif not isinstance(outcome, dict):
-                raise InputError("the cluster went away. Run the sweep again, and it resumes.")
+                raise InputError(
+                    "the connection to the cluster was lost. Run the sweep again, and it resumes."
+                )
             yield keys[future.key], outcome
 
 

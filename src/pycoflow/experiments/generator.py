@@ -99,7 +99,9 @@ def instantiate(workload: Workload, seed: int, resample: Instance | None = None)
     draft.job_weights = {c.job: c.job_weight for c in draft.coflows if c.job and c.job_weight}
     if resample is not None:
         if workload.pattern != "shuffle" or not resample.num_flows:
-            raise InputError("resampling needs a trace with flows, and goes with no other pattern.")
+            raise InputError(
+                "resampling needs a trace with flows, and cannot be combined with a pattern."
+            )
         flows = _resampled(resample, workload, draft, traffic)
     elif workload.pattern == "shuffle":
         flows = _shuffles(workload, draft, traffic)
@@ -115,7 +117,9 @@ def instantiate(workload: Workload, seed: int, resample: Instance | None = None)
         times = np.concatenate([[0], np.cumsum(arrivals.exponential(1, job[-1]))])
         span = total / (workload.load * workload.ports * port_rate(workload.rate, "MB"))
         if not span < 1e18:
-            raise InputError(f"a load of {workload.load:g} is too light: releases would pass 1e18.")
+            raise InputError(
+                f"a load of {workload.load:g} is too low: release times would exceed 1e18."
+            )
         for coflow, release in zip(draft.coflows, (times * (span / times[-1]))[job], strict=True):
             coflow.release = float(release)
     instance = draft.build(workload.rate)

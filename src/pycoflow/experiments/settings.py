@@ -20,7 +20,7 @@ def check_slack(slack: Sequence[float]) -> None:
         slack[1], "the slack", "the generator"
     ):
         raise InputError(
-            f"the slack is a least and a greatest factor, such as 1,2, not {quote(slack)}."
+            f"the slack needs a minimum and a maximum factor, such as 1,2, not {quote(slack)}."
         )
 
 
@@ -64,7 +64,7 @@ class Workload:
         if self.depth is not None and whole_number("depth", self.depth, 1) > max(self.count, 1):
             raise InputError(f"a depth of {self.depth} needs as many coflows, not {self.count}.")
         if self.pattern == "shuffle" and self.workers is not None:
-            raise InputError("workers are for the patterns all-to-all and ring-all-reduce.")
+            raise InputError("workers apply only to the patterns all-to-all and ring-all-reduce.")
         if self.pattern != "shuffle" and whole_number("workers", self.group, 2) > self.ports:
             raise InputError(f"{self.group} workers need as many ports, not {self.ports}.")
         if self.pattern == "ring-all-reduce":

@@ -89,7 +89,7 @@ def sweep(
         quick_bound=quick_bound or checked.quick_bound,
     )
     if workers is not None and scheduler is not None:
-        raise InputError("workers are for the local cluster. Drop them, or the scheduler.")
+        raise InputError("--workers applies only to a local cluster. Drop it, or drop --scheduler.")
     count = Options().thread_count() if workers is None else whole_number("workers", workers, 0)
     if count:
         require_dask()

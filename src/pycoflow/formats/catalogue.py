@@ -55,7 +55,8 @@ def read_draft(sources: Sequence[Source], format: str | None, settings: Settings
         ):
             flag = key.replace("_", "-")
             raise InputError(
-                f"{sources[0].name}: --{flag} is for training traces, and this is none."
+                f"{sources[0].name}: --{flag} applies only to training traces, and this input is "
+                "not one."
             )
     reader: Callable[..., Draft] = load(kind.reader)
     return reader(sources if kind.several else sources[0], settings)
@@ -95,7 +96,7 @@ def _detect(source: Source) -> Format:
         return FORMATS["spark"]
     text = without_wrapping(decode_head(head).encode()).decode().lstrip()
     if "\0" in text[:1000]:
-        raise InputError(f"{source.name}: binary data, in no format that pycoflow reads.")
+        raise InputError(f"{source.name}: this is binary data in an unknown format.")
     if text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in '[{"]'):
         if is_spark(head):
             return FORMATS["spark"]

@@ -43,7 +43,10 @@ def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
         if not isinstance(fabric, Fabric):
             raise InputError(f"fabric must be a Fabric, not {quote(fabric)}.")
         if given:
-            raise InputError(f"a fabric is given whole, so {min(given)} has no place. Drop one.")
+            raise InputError(
+                f"a Fabric already describes the network, and conflicts with {min(given)} here. "
+                "Drop one."
+            )
     else:
         if "hosts" in given:
             given["host_rates"], given["racks"] = read_hosts(given.pop("hosts"))

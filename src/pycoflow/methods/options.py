@@ -83,7 +83,7 @@ class Options:
             )
         if self.classes is not None and self.core_rule:
             raise InputError(
-                "with classes, cores are chosen on arrival. Drop them, or the core rule."
+                "with classes, cores are chosen on arrival. Drop the classes or the core rule."
             )
         if self.per_job and self.classes is None:
             raise InputError("--per-job gives each job one priority class. Give --classes too.")

@@ -34,7 +34,7 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
         label = app.id or "app"
         uses[label] += 1
         if uses[label] > 1:
-            warn(f"{app.source}: application {quote(label)} is given again, and counts again.")
+            warn(f"{app.source}: application {quote(label)} is given twice, so it counts twice.")
             label += f"#{uses[label]}"
         prefix = f"{label}/" if several else ""
         if own := _steps(app, prefix, draft):
@@ -52,7 +52,7 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
     if all(src == dst for step in steps.values() for src, dst, _ in step.flows):
         warn(
             f"{draft.source}: nothing crosses between hosts. These reads are between executors of "
-            "one host, so the answer says nothing of a network."
+            "one host, so the answer says nothing about a network."
         )
     add_steps(draft, steps, waits)
     add_waits(draft, waits)

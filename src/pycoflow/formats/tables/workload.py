@@ -107,7 +107,10 @@ def _warn_of_notes(draft: Draft, coflow: Names, filled: list[Flags]) -> None:
     awaited = {earlier for later in draft.coflows for earlier in later.after}
     for k, bare in enumerate(draft.coflows):
         if not (k in described or bare.after or bare.job or bare.round_trips or bare.id in awaited):
-            warn(f"{bare.place}: {quote(bare.id)} stands alone, and is read as an empty coflow.")
+            warn(
+                f"{bare.place}: {quote(bare.id)} has no other cells, and is read as an empty "
+                "coflow."
+            )
             return
 
 

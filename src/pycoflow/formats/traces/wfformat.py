@@ -150,5 +150,5 @@ def _machine(run: dict[str, Any], place: str, execution: dict[str, Any]) -> str:
         return name(listed[0].get("nodeName", "machine"), "nodeName", place)
     raise InputError(
         f"{place}: the task names no machine, so its transfers have no port. "
-        "To deal the tasks out over N machines, give --machines N."
+        "To spread the tasks over N machines, give --machines N."
     )

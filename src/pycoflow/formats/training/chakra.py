@@ -150,7 +150,7 @@ def _operation(
             SEND if sends else RECEIVE, after, label, whole("comm_size"), peer=peer, tag=tag
         )
     if (number := whole("comm_type")) >= len(_KINDS):
-        raise InputError(f"{place}: comm_type {number} is no collective that pycoflow knows.")
+        raise InputError(f"{place}: comm_type {number} is not a known collective.")
     if isinstance(dims := given.get("involved_dim"), list) and not all(dims):
         warn_once(
             "some collectives run along only some dimensions (involved_dim), but the files do not "

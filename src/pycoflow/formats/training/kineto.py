@@ -27,7 +27,7 @@ def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
         raise
     except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{source.name}: not as the PyTorch profiler writes it ({type(error).__name__}: "
+            f"{source.name}: not a valid PyTorch profiler trace ({type(error).__name__}: "
             f"{str(error)[:80]})."
         ) from None
 

@@ -206,9 +206,7 @@ def _plain(name: str) -> str:
 def _kind(name: Any, event: Event, rank: Rank) -> str | None:
     plain = _plain(str(name))
     if plain not in _KINDS and plain not in _NO_TRAFFIC:
-        raise InputError(
-            f"{_place(event, rank)}: {quote(name)} is no collective that pycoflow knows."
-        )
+        raise InputError(f"{_place(event, rank)}: {quote(name)} is not a known collective.")
     return _KINDS.get(plain)
 
 
@@ -295,7 +293,7 @@ def _elements(dims: Any, place: str) -> float:
 def _width(dtype: Any, place: str) -> int:
     plain = re.sub(r"c10::|torch\.|[ <>]", "", str(dtype).lower())
     if plain not in _BYTES and not plain.startswith(("float8", "float4")):
-        raise InputError(f"{place}: the data type {quote(dtype)} is none that pycoflow knows.")
+        raise InputError(f"{place}: the data type {quote(dtype)} is not a known data type.")
     return _BYTES.get(plain, 1)
 
 

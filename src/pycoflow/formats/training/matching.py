@@ -38,7 +38,7 @@ def job_of(
     if len(ranks) < world:
         warn(
             f"{source}: it has the traces of {len(ranks):,} of {world:,} ranks. "
-            "The others are taken to be alike."
+            "The others are assumed to behave alike."
         )
     infer_groups(source, ranks, world)
     shifts_of = functools.cache(lambda members: represented_shifts(members, world, present))
@@ -69,7 +69,7 @@ def job_of(
         warn(
             f"{rank.source}: its {operation.kind} ({operation.label}) and "
             f"{len(lacking) - 1:,} more "
-            "lack a partner in some rank's trace. They are sent all the same."
+            "lack a partner in some rank's trace. They are still sent."
         )
     joins: dict[object, int] = {}
     for rank in ranks:
@@ -83,7 +83,7 @@ def _world(
     for one, other in itertools.pairwise(ranks):
         if one.number == other.number:
             raise InputError(
-                f"{other.source}: it is of rank {one.number}, as is {one.source}. "
+                f"{other.source}: it is the trace of rank {one.number}, as is {one.source}. "
                 "Put each recording in a folder of its own."
             )
     stated = {rank.world: rank for rank in ranks if rank.world is not None}
