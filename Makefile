@@ -2,13 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test lint
+.PHONY: example quick test lint docs
 
 example: $(VENV)/.installed
 	$(BIN)/pycoflow solve examples/pipeline.json --cores 2 --out out/example
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+quick: $(VENV)/.installed-dev
+	PYCOFLOW_EXAMPLES=3 PYCOFLOW_DATA= $(BIN)/pytest --numprocesses auto --maxprocesses 4 \
+		--dist worksteal -m "not slow"
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -12,6 +12,8 @@ import pytest
 import cases
 import pycoflow
 
+pytestmark = pytest.mark.slow
+
 FIRST, SECOND = (Path(__file__).parent / "released" / version for version in ("0.1.0", "0.2.0"))
 each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 

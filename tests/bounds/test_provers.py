@@ -23,6 +23,8 @@ from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("objective", cases.OBJECTIVES)
 @pytest.mark.parametrize(

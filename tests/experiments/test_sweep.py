@@ -13,6 +13,8 @@ import pycoflow
 from pycoflow.experiments import cluster
 from pycoflow.report.means import student_95
 
+pytestmark = pytest.mark.slow
+
 PLAN = """
 seeds = [1, 2, 3]
 cores = [1, 2]

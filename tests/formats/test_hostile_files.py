@@ -18,7 +18,7 @@ import logs
 import pycoflow
 import training
 
-pytestmark = pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")]
 
 TOKENS = [
     *(b"-1", b"0", b"1e999", b"nan", b"1e-320", b"9" * 23, b"1,5", b"null", b"true"),

@@ -7,6 +7,8 @@ import pytest
 import pycoflow
 from pycoflow.methods.table import POLICIES
 
+pytestmark = pytest.mark.slow
+
 FACEBOOK = "facebook/FB2010-1Hr-150-0.txt"
 SINCRONIA = ["200-0.9-FB-UPWS", "526-0.9-FB-UPWS-CHUNKS", "2000-0.7-FB-UPWS-CHUNKS"]
 

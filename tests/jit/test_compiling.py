@@ -19,6 +19,8 @@ from pycoflow.experiments import warmup
 from pycoflow.jit import heap as heaps
 from pycoflow.jit import numba_internals, sorting
 
+pytestmark = pytest.mark.slow
+
 ALL_METHODS = """
 import json, sys, pycoflow
 from pycoflow import jit

@@ -18,7 +18,7 @@ import pycoflow
 from pycoflow import InputError, ScheduleError
 from pycoflow.replaying import measuring, scaling
 
-pytestmark = pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")  # A busy machine warns.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")]
 TWO = cases.build(first=[("a", "b", 1)], second=[("a", "c", 2)])
 
 

@@ -10,6 +10,8 @@ import pycoflow
 from cases import build
 from pycoflow import plots
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '</script><img src=x onerror="window.hacked=1"><b>%{x}&amp;'
 FLAGS = "gpu quic background-networking component-update sync"
 

@@ -7,6 +7,8 @@ import pytest
 import pycoflow
 from pycoflow import progress
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def ctrl_c_works():
