@@ -1,4 +1,4 @@
-"""Gaps and times on precedence, on Sincronia's traces and on racks, and many one-flow coflows."""
+"""Gaps and times on precedence, on Sincronia's traces and on racks."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from measure import Bench, Row, command, ratio
 
@@ -76,23 +75,3 @@ def one_minute(bench: Bench) -> Iterator[Row]:
         ("Facebook, racks at 2:1", (bench.facebook, "--rack-size", 10, "--oversubscription", 2), 8),
     ):
         yield Row(f"{name}, 60 s: gap in %", gap(*case, *ONE_MINUTE), most=most)
-
-
-def single_flows(bench: Bench) -> Iterator[Row]:
-    """200,000 coflows of one flow each on 100 ports, with Poisson arrivals at load 0.8."""
-    random, count, ports = np.random.default_rng(0), 200_000, 100
-    path = bench.scratch / "single_flows.csv"
-    pl.DataFrame(
-        {
-            "coflow": np.arange(count),
-            "src": random.integers(ports, size=count),
-            "dst": random.integers(ports, size=count),
-            "size": random.exponential(1, count),
-            "release": random.exponential(1 / (0.8 * ports), count).cumsum(),
-        }
-    ).write_csv(path)
-    varys = ("--method", "varys", "--quick-bound")
-    many, facebook = bench.best(
-        command("solve", path, "--rate", 1, *varys), command("solve", bench.facebook, *varys)
-    )
-    yield ratio("`varys`, 200,000 flows / Facebook", many.seconds, facebook.seconds, most=5)

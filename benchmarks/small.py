@@ -55,5 +55,8 @@ def many_coflows(bench: Bench) -> Iterator[Row]:
     pycoflow.write(instance := pycoflow.from_frame(columns), path)
     ours, varys = bench.best(command("solve", path), command("solve", path, "--method", "varys"))
     yield ratio("200,000 coflows, `auto` / `varys`", ours.seconds, varys.seconds, most=2)
+    quick = ("--method", "varys", "--quick-bound")
+    many, facebook = bench.best(*(command("solve", p, *quick) for p in (path, bench.facebook)))
+    yield ratio("`varys`, 200,000 coflows / Facebook", many.seconds, facebook.seconds, most=5)
     took = timed(pycoflow.solve, instance, time_limit=10)()
     yield ratio("200,000 coflows, time taken / a limit of 10 s", took, 10, most=1.1)

@@ -77,6 +77,12 @@ def auto(bench: Bench) -> Iterator[Row]:
         yield ratio(f"`auto` / `paper`, {name}", ours.seconds, paper.seconds, most=4)
 
 
+def baseline(bench: Bench) -> Iterator[Row]:
+    line = ("solve", bench.facebook)
+    both, alone = bench.best(command(*line), command(*line, "--against", "none"))
+    yield ratio("the default run / without its baseline", both.seconds, alone.seconds, most=1.5)
+
+
 def policies(bench: Bench) -> Iterator[Row]:
     names = ("aalo", "varys", "fair", "srpt")
     costs = bench.best(*(command("solve", bench.facebook, "--method", name) for name in names))
