@@ -1,7 +1,7 @@
 """The manual is true: its examples run, its links lead somewhere, and its lists are whole.
 
-A fenced block whose first line names a file, as in "csv flows.csv", is saved under that name for
-the commands that follow it on the page.
+A fenced block whose first line names a file, as in csv title="flows.csv", is saved under that name
+for the commands that follow it on the page.
 """
 
 import re
@@ -15,9 +15,11 @@ import pytest
 import pycoflow
 from pycoflow.model.limits import LIMITS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^```(\w+)(?: title="(\S+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 USERS_FILES = {
     "FB2010-1Hr-150-0.txt": "facebook/FB2010-1Hr-150-0.txt",
     "my-spark-log": "spark/dynamic-allocation.zstd",
@@ -78,6 +80,18 @@ def test_every_method_and_public_name_is_in_the_manual():
     assert [name for name in pycoflow.METHODS if f"`{name}`" not in manual] == []
     public = (*pycoflow.__all__, *pycoflow.plots.__all__)
     assert [name for name in public if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_the_code_and_tests_that_the_manual_names_exist():
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*/test_*.py"))
+    for page in ("paper.md", "development.md"):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        for path in re.findall(r"`(\w+/[\w/]+\.py)`", text):
+            assert any(
+                (root / path).exists() for root in (ROOT, ROOT / "src", ROOT / "src/pycoflow")
+            )
+        for name in re.findall(r"`(test_\w+)`", text):
+            assert f"def {name}(" in tests
 
 
 def test_the_stated_limits_are_the_real_ones():
