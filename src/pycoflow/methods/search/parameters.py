@@ -138,7 +138,7 @@ class SearchParameters:
     """Up to this many jobs, every plan of one class for each job is tried. Four jobs have 75."""
     job_class_seconds: float = 8.0
     """The default effort of the search for such a plan."""
-    seconds_per_job_coflow: float = 3e-5
+    seconds_per_job_coflow: float = 8e-5
     """The events of one coflow in a simulation of such a plan."""
 
     # Deadlines.
