@@ -100,7 +100,7 @@ def _compete(
     delay_cost: Floats,
     waits: Floats,
 ) -> float:
-    """The sum over pairs of the lesser delay_cost that one does by completing first.
+    """The sum over pairs of the lesser delay that one causes by completing first.
 
     `waits` gets the load ahead of each entry, where nearly tied pairs count in part.
     """

@@ -30,6 +30,8 @@ _SEGMENTS_A_FLOW = 10
 
 
 class Violation(NamedTuple):
+    """One way in which a schedule breaks a rule."""
+
     kind: str
     """One of segment, capacity, delivery, release, precedence, core and spine."""
     message: str
@@ -44,6 +46,7 @@ class Verdict:
 
     @property
     def ok(self) -> bool:
+        """Whether the schedule breaks no rule."""
         return not self.violations
 
 

@@ -40,6 +40,7 @@ class Comparison(ComparisonData):
     """What `compare` returns. To spare memory, its results hold no segments."""
 
     results: tuple[Result, ...]
+    """A result for each method and fabric."""
 
     def frame(self) -> pl.DataFrame:
         """The comparison as a table.

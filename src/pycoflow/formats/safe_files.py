@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and keeping users' text escape_formulas in CSV."""
+"""Writing files whole or not at all, and keeping users' text harmless in CSV."""
 
 from __future__ import annotations
 

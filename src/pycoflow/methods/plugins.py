@@ -23,25 +23,28 @@ CoreRule = Callable[[Instance, Ints, int], ArrayLike]
 class ActiveFlows:
     """The flows that are ready and unfinished, coflow by coflow in order of arrival.
 
-    A lane is one direction of one port of one core. But for `capacity`, arrays go by flow.
+    A lane is one link on one core. All arrays except `capacity` have an entry for each flow.
     """
 
     instance: Instance
     now: float
+    """The current time."""
     flow: Ints
     """The position in the input."""
     coflow: Ints
     """An index into `instance.coflow_ids`."""
     sender: Ints
+    """The lane of each flow's source port."""
     receiver: Ints
-    """With `sender`, the flow's two lanes, both below `lanes`."""
+    """The lane of each flow's destination port."""
     remaining: Floats
     """In the instance's unit of size."""
     lanes: int
+    """The number of lanes."""
     capacity: Floats = field(default_factory=lambda: np.empty(0))
     """For each lane, the most that its shares may add up to. On the paper's fabric, 1."""
     uplinks: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    """For each flow, the lanes out of its sender's rack and into its receiver's; or -1 twice."""
+    """For each flow, the lanes out of its sender's rack and into its receiver's, or two -1."""
 
 
 @runtime_checkable
@@ -64,5 +67,8 @@ class Aalo:
     """Aalo with queues other than the default. Sizes with no unit count as MB."""
 
     queues: int = 10
+    """The number of queues."""
     first_mb: float = 10.0
+    """A coflow leaves the first queue once it has sent this many MB."""
     factor: float = 10.0
+    """Each later queue's limit is this many times the one before."""

@@ -205,6 +205,7 @@ class Answer:
     value: float
     """The objective, as the checker computed it from the segments."""
     lower_bound: float
+    """A value that is proven not to exceed the optimum."""
     gap: float | None
     """How far the value may be above the optimum, net of releases. None if the bound is void."""
     base: float
@@ -212,16 +213,25 @@ class Answer:
     bound_by: str
     """The name of the bound that gave `lower_bound`."""
     lp_bound: float | None
+    """A lower bound from the paper's linear program, or None if it was not solved."""
     lp_gap: float | None
+    """The relative accuracy to which that program was solved."""
     guarantee: float | None
+    """The paper's worst-case factor, or None where it does not apply."""
     verified: bool
+    """Whether the checker accepted the schedule."""
     interrupted: bool
     """Whether Ctrl-C cut the bounds or the search short."""
     seconds: dict[str, float]
+    """The run time of each phase."""
     ready: Floats
+    """The time from which each coflow could send."""
     start: Floats
+    """The time at which each coflow first sent."""
     completion: Floats
+    """The time at which each coflow completed."""
     cct: Floats
+    """Each coflow's time from release to completion."""
     alone: Floats
     """A time that each coflow needs at least, even on an idle fabric."""
     priority: Ints | None
@@ -229,8 +239,10 @@ class Answer:
     schedule: Schedule | None
     """None if the segments were too many to hold, or not asked for."""
     num_segments: int
+    """The number of segments in the schedule."""
     details: ResultDetails
     against: Baseline | None = None
+    """The baseline's figures, or None if no baseline was run."""
     classes: int | None = None
     """How many priority classes enforce the order, if only they do."""
     draws: Draws | None = None
@@ -251,6 +263,7 @@ class Answer:
 
     @property
     def fabric(self) -> Fabric:
+        """The network that was used."""
         return self.details.problem.fabric
 
     @property
@@ -260,6 +273,7 @@ class Answer:
 
     @property
     def p95_cct(self) -> float:
+        """The 95th percentile of CCT, over the coflows that send."""
         sending = self.cct[self.alone > 0]
         return float(np.percentile(sending, 95)) if len(sending) else 0.0
 
@@ -270,6 +284,7 @@ class Answer:
 
     @property
     def mean_job_time(self) -> float:
+        """The mean time from a job's release to its completion."""
         return _mean(self.job_duration)
 
     @property
@@ -324,6 +339,7 @@ class Answer:
 
     @property
     def makespan(self) -> float:
+        """The last completion time."""
         return float(self.completion.max(initial=0))
 
     @property

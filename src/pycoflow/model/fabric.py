@@ -122,6 +122,7 @@ class Fabric:
 
     @property
     def cores(self) -> int:
+        """The number of cores."""
         return len(self.core_speeds)
 
     def count_racks(self, hosts: int) -> int:
@@ -138,6 +139,7 @@ class Fabric:
 
     @property
     def has_racks(self) -> bool:
+        """Whether the hosts are grouped into racks."""
         return bool(self.racks) or self.rack_size is not None
 
 

@@ -69,13 +69,18 @@ class Instance:
     port_names: tuple[str, ...]
     job_ids: tuple[str, ...]
     flow_coflow: Ids
+    """Each flow's coflow, as an index into `coflow_ids`."""
     flow_src: Ids
+    """Each flow's source, as an index into `port_names`."""
     flow_dst: Ids
+    """Each flow's destination, as an index into `port_names`."""
     flow_size: Floats
+    """Each flow's size, in `size_unit`."""
     release: Floats
     weight: Floats
     delay: Floats
     job: Ints
+    """Each coflow's job, as an index into `job_ids`."""
     job_weight: Floats
     pred_start: Ints
     pred: Ints
@@ -85,7 +90,9 @@ class Instance:
     rate: float
     """What a port sends in one time unit."""
     size_unit: str | None
+    """The unit of sizes, or None for bare numbers."""
     time_unit: str | None
+    """The unit of times, or None for bare numbers."""
     provenance: Provenance = Provenance()  # noqa: RUF009
     deadline: Floats = field(default_factory=lambda: np.empty(0))
     """On the clock of `release`; infinite for a coflow with none."""
@@ -116,14 +123,17 @@ class Instance:
 
     @property
     def num_coflows(self) -> int:
+        """The number of coflows, including markers."""
         return len(self.coflow_ids)
 
     @property
     def num_flows(self) -> int:
+        """The number of flows."""
         return len(self.flow_size)
 
     @property
     def num_ports(self) -> int:
+        """The number of ports."""
         return len(self.port_names)
 
     @property
@@ -149,6 +159,7 @@ class Instance:
 
     @property
     def has_deadlines(self) -> bool:
+        """Whether any coflow has a deadline."""
         return bool(np.isfinite(self.deadline).any())
 
     @property

@@ -28,7 +28,9 @@ class Replay:
     """What `replay` returns. Times are in the instance's own unit, scaled back from the wire."""
 
     prediction: Result
+    """The model's result for the same schedule."""
     against: Replay | None
+    """The baseline's replay, or None."""
     _scale: Scale
     _wire: Measurement
 
@@ -39,11 +41,13 @@ class Replay:
 
     @property
     def cct(self) -> Floats:
+        """Each coflow's measured CCT."""
         instance = self.prediction.instance
         return self._wire.done / self._scale.seconds - (instance.release - instance.origin)
 
     @property
     def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the replay early."""
         return self._wire.interrupted or (self.against is not None and self.against.interrupted)
 
     @property

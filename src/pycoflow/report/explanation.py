@@ -32,6 +32,8 @@ _LATE: dict[str, Any] = dict.fromkeys(Late._fields, pl.String) | {"late_by": pl.
 
 @dataclass(frozen=True)
 class Explanation:
+    """What `Result.explain` returns: where and why coflows wait."""
+
     ports: pl.DataFrame
     """The busiest ports and uplinks: time sending on an average core, and share of the run."""
     coflows: pl.DataFrame

@@ -118,7 +118,7 @@ def _job(
 
 
 def _note(warnings: dict[str, str], place: str, warn_once: str) -> None:
-    """Ranks are mostly alike, so each warn_once is told once."""
+    """Ranks are mostly alike, so each warning is given once."""
     warnings.setdefault(warn_once, place)
 
 
