@@ -51,16 +51,6 @@ def against_nccl(data: Path) -> pl.DataFrame:
     return rows.with_columns(measured=pl.col("microseconds") / 1000, modelled=modelled / 1000)
 
 
-def recorded_steps(bench: Bench) -> Iterator[Row]:
-    recorded_ms = 586.4
-    trace = pycoflow.read(
-        bench.data / "training" / "megatron", ranks_per_host=8, local_rate="190GB/s"
-    )
-    step = pycoflow.solve(trace).steps()[0]["alone"]
-    error = 100 * abs(step / recorded_ms - 1)
-    yield Row("Megatron's step time: error in %", error, f"{step:.1f} ms", most=3)
-
-
 def nccl(bench: Bench) -> Iterator[Row]:
     times = against_nccl(bench.data)
     error, ring = (

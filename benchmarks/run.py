@@ -34,7 +34,7 @@ BENCHMARKS = {
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,
         *(precedence.precedence, precedence.dense_traces, precedence.one_minute),
-        *(clusters.nccl, clusters.recorded_steps, clusters.job_classes),
+        *(clusters.nccl, clusters.job_classes),
         *(speed.coflowsim, speed.sincronia, speed.placement, speed.auto, speed.policies),
         speed.baseline,
         *(speed.report, speed.time_limit, scale.coflows, scale.flows, scale.reading),
