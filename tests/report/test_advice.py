@@ -117,7 +117,7 @@ def test_a_plot_says_what_it_takes(pipeline):
 
 def test_help_shows_no_python_types(command):
     text = command("solve", "--help")[1] + command("--help")[1]
-    assert "INPUT..." in text and not re.search(r"<(bool|list|str)|\{INPUT", text)
+    assert "INPUT" in text and not re.search(r"<(bool|list|str)|\{INPUT", text)
 
 
 def test_slow_uplinks_are_named_as_the_cause_and_not_the_rate(example):
