@@ -145,6 +145,7 @@ def coflow_table(instance: Instance) -> pl.DataFrame:
     """A row for each coflow, with the columns in which any differs from the default."""
     import polars as pl
 
+    from pycoflow.formats.tables.layout import COFLOW_COLUMNS
     from pycoflow.formats.tables.workload import split_after
 
     for text in (*instance.coflow_ids, *instance.port_names, *instance.job_ids):
@@ -159,17 +160,7 @@ def coflow_table(instance: Instance) -> pl.DataFrame:
             if split_after(fields["after"], ids) != after:
                 raise _Unfit(f"a table cannot list the predecessors {quote(after)}")
     columns = [pl.Series("coflow", instance.coflow_ids, pl.String)]
-    for key in (
-        "release",
-        "weight",
-        "after",
-        "delay",
-        "job",
-        "job_weight",
-        "deadline",
-        "marker",
-        "round_trips",
-    ):
+    for key in COFLOW_COLUMNS:
         timed = key in ("release", "delay", "deadline") and instance.time_unit
         if any(key in fields for fields in rows) or (timed and key == "release"):
             kind = pl.String if key in ("after", "job", "marker") else pl.Float64

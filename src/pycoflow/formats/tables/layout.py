@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         return best
 
 
-_COFLOW_COLUMNS = (
+COFLOW_COLUMNS = (
     "release",
     "weight",
     "after",
@@ -57,10 +57,10 @@ _COFLOW_COLUMNS = (
 FLOWS = Layout(
     "flow table",
     ("coflow", "src", "dst", "size"),
-    (*_COFLOW_COLUMNS, "port_rate"),
+    (*COFLOW_COLUMNS, "port_rate"),
     row_limit="flows",
 )
-COFLOWS = Layout("coflow table", ("coflow",), _COFLOW_COLUMNS, "the coflow frame")
+COFLOWS = Layout("coflow table", ("coflow",), COFLOW_COLUMNS, "the coflow frame")
 HOSTS = Layout("hosts table", ("host",), ("rate", "rack"))
 PLACEMENT = Layout("placement table", ("job", "rank", "host"), ())
 SEGMENTS = Layout(
