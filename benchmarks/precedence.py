@@ -7,10 +7,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
+import pycoflow
 from measure import Bench, Row, command, ratio
+from pycoflow.model.objectives import Objective
 
 NETWORKS = (("--cores", 1), ("--cores", 2), ("--cores", 3, "--mode", "indivisible"))
 ONE_MINUTE = ("--time-limit", 60)
@@ -75,3 +78,22 @@ def one_minute(bench: Bench) -> Iterator[Row]:
         ("Facebook, racks at 2:1", (bench.facebook, "--rack-size", 10, "--oversubscription", 2), 8),
     ):
         yield Row(f"{name}, 60 s: gap in %", gap(*case, *ONE_MINUTE), most=most)
+
+
+def weak_side(bench: Bench) -> Iterator[Row]:
+    """On instances that the exact search solves, how far the search and the bounds are from the
+    optimum without it.
+    """
+    above, below = [], []
+    for seed in range(24):
+        instance = pycoflow.generate(6, 2, seed=seed, load=0, mix=(0, 1, 0, 0), depth=2)
+        exact = pycoflow.solve(instance, cores=2, gap=0, time_limit=5, against=False)
+        if exact.gap is not None and exact.gap < 1e-6:
+            others = {k: v for k, v in Objective.provers.items() if k != "exact search"}
+            with mock.patch.object(Objective, "provers", others):
+                found = pycoflow.solve(instance, cores=2, time_limit=2, against=False)
+            above.append(found.value / exact.value - 1)
+            below.append(1 - found.lower_bound / exact.value)
+    solved = f"{len(above)} instances"
+    yield Row("the schedule above the optimum: mean in %", 100 * np.mean(above), solved)
+    yield Row("the bound below the optimum: mean in %", 100 * np.mean(below), solved)

@@ -34,6 +34,7 @@ BENCHMARKS = {
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,
         *(precedence.precedence, precedence.dense_traces, precedence.one_minute),
+        precedence.weak_side,
         *(clusters.nccl, clusters.job_classes),
         *(speed.coflowsim, speed.sincronia, speed.placement, speed.auto, speed.policies),
         speed.baseline,
