@@ -36,31 +36,45 @@ _SECONDS_PER_CELL = 2e-8
 _SECONDS_PER_STEP = 3e-4
 _FEWEST_STEPS = 60
 """With fewer, the prices are too rough to beat the linear program."""
-_USUAL_STEPS = 160
-"""The slots are halved for as long as the effort still pays for this many steps."""
+_USUAL_STEPS = 180
+"""The grid gets finer for as long as the effort still pays for this many steps."""
 _MOST_STEPS = 600
 """More gain nothing on one grid."""
-_FINEST = 32
+_FEWEST_SLOTS = 96
+_MOST_SLOTS_PER_COFLOW = 5
+"""A finer grid gains under 0.1%."""
+_REFINEMENT = 1.25
+"""The factor between the numbers of slots that are considered."""
+_STALLED_GAIN = 0.005
+"""After a call that gains less than this share, the next one at least doubles the slots."""
 _MOST_CELLS = 4_000_000
 """Of the tables by slot, which keeps the memory under 400 MB."""
-_STEP_SIZES = (0.4, 0.015)
-"""The first and the last step of the first call, relative to the expected price."""
-_LATER_STEP_SIZES = (0.06, 0.006)
-_MOMENTUM = 0.8
+_FIRST_STEP_SIZE = (0.4, 0.02)
+"""The range of a call's first step, relative to the expected price. It falls with the steps taken.
+"""
+_LAST_STEP_SIZE = (0.01, 0.002)
+"""The same for a call's last step."""
+_MOMENTUM = 0.85
 _VARIANCE_MEMORY = 0.98
 _AVERAGING = 0.05
 """The weight of the newest prices in their average."""
 _SHARE_STEP = 3.0
 """How fast a node's cost moves to its latest predecessor, relative to the prices' step."""
 _PROOF_PARTS = 3
-"""The proof cuts each slot into this many. More would gain under 0.1%."""
+"""The proof cuts each slot into this many. With precedence, its cost grows with their square."""
+_MOST_PROOF_PARTS = 10
+"""The same without precedence, as far as the memory allows."""
+_PROOF_BATCHES = 32
+"""The clock is read between these batches of nodes."""
 _PROOF_STEPS = 25
-"""A proof costs about as much as this many steps, if there is precedence."""
+"""A proof costs about as much as this many steps."""
 
 
 class LinkPrices(Prover):
     _market: Market | None = None
-    _fineness = 1
+    _slots = _FEWEST_SLOTS
+    _steps_taken = 0
+    _stalled = False
 
     @cached_property
     def _model(self) -> tuple[Nodes, Items, tuple[Ints, Ints]]:
@@ -88,18 +102,24 @@ class LinkPrices(Prover):
     def usual_effort(self) -> float:
         """By default it runs only with precedence, and where kernels are compiled anyway."""
         useful = len(self.demand.graph.pred) and self.problem.size > SMALL
-        return 8 * self.least_effort() if useful else 0.0
+        return 4 * self.least_effort() if useful else 0.0
 
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
-        sizes = _STEP_SIZES if self._market is None else _LATER_STEP_SIZES
+        decay = _FEWEST_STEPS / max(self._steps_taken, _FEWEST_STEPS)
+        sizes = (
+            max(_FIRST_STEP_SIZE[0] * decay, _FIRST_STEP_SIZE[1]),
+            max(_LAST_STEP_SIZE[0] * decay**0.5, _LAST_STEP_SIZE[1]),
+        )
         edges, steps = self._grid(seconds, done)
+        self._steps_taken += steps
         expected = self._expected_prices(edges, done)
         market = self._carried_over(edges, expected)
         with sized(SMALL + 1):
             market, ready = self._ascend(market, expected, sizes, steps, clock.part(0.85), threads)
             self._market = market
-            if not clock.expired():
-                self.bound = max(self.bound, self._prove(market, ready, threads))
+            proven = self._prove(market, ready, clock, threads)
+        self._stalled = proven - self.bound < _STALLED_GAIN * (proven - self.problem.base)
+        self.bound = max(self.bound, proven)
 
     def _grid(self, seconds: float, done: Floats) -> tuple[Floats, int]:
         """The finest slots on which the effort pays for enough steps, and the number of steps."""
@@ -108,7 +128,8 @@ class LinkPrices(Prover):
         most = _MOST_CELLS // (
             _PROOF_PARTS * max(links, int(nodes.row.max()) + 1, int(np.diff(items.start).max()))
         )
-        scans = np.diff(items.start)[:count] * np.where(np.diff(nodes.pred_start)[:count], 20, 3)
+        most = min(most, _MOST_SLOTS_PER_COFLOW * count)
+        scans = np.diff(items.start)[:count] * np.where(np.diff(nodes.pred_start)[:count], 9, 4)
 
         def steps_on(edges: Floats) -> int:
             slots = np.searchsorted(edges, done) - np.searchsorted(edges, nodes.head[:count]) + 2
@@ -118,15 +139,16 @@ class LinkPrices(Prover):
                 + _SECONDS_PER_CELL * links * len(edges)
                 + _SECONDS_PER_STEP
             )
-            return int(seconds / step) - _PROOF_STEPS * bool(len(nodes.pred))
+            return int(seconds / step) - _PROOF_STEPS
 
-        edges = slot_edges(nodes.head[:count], done, self._fineness, most)
-        while self._fineness < _FINEST:
-            finer = slot_edges(nodes.head[:count], done, 2 * self._fineness, most)
-            if steps_on(finer) < _USUAL_STEPS / (1 if self._market is None else 2):
+        edges = slot_edges(nodes.head[:count], done, self._slots)
+        least = 2 * self._slots * self._stalled
+        while (slots := int(_REFINEMENT * self._slots)) <= most:
+            finer = slot_edges(nodes.head[:count], done, slots)
+            if self._slots >= least and steps_on(finer) < _USUAL_STEPS:
                 break
-            edges, self._fineness = finer, 2 * self._fineness
-        self.exhausted = steps_on(edges) > _MOST_STEPS
+            edges, self._slots = finer, slots
+        self.exhausted = slots > most and steps_on(edges) >= _USUAL_STEPS
         return edges, min(max(steps_on(edges), _FEWEST_STEPS // 2), _MOST_STEPS)
 
     def _expected_prices(self, edges: Floats, done: Floats) -> Floats:
@@ -149,23 +171,27 @@ class LinkPrices(Prover):
         return Market(edges, old.price[np.minimum(slot, len(old.price) - 1)], old.share)
 
     def _respond(
-        self, market: Market, ready: Floats, proving: bool, threads: int
+        self, market: Market, ready: Floats, threads: int, proof_clock: Clock | None = None
     ) -> tuple[float, Floats, Response]:
+        """With a clock the cost is proven, or minus infinity if the clock expires first."""
         nodes, items, halves = self._model
         later = np.zeros((nodes.row.max() + 1, len(market.price), 2))
-        response, scratch = (
-            Response(ready, ready.copy(), later),
-            [scratch_for(items, market) for _ in halves],
-        )
-        first, second = (
-            partial(respond, nodes, items, market, response, own, half, proving)
-            for own, half in zip(scratch, halves, strict=True)
-        )
-        return (
-            sum(in_parallel(first, second, threads > 1)),
-            scratch[0].usage + scratch[1].usage,
-            response,
-        )
+        response = Response(ready, ready.copy(), later)
+        scratch = [scratch_for(items, market) for _ in halves]
+
+        def cost_of(half: int) -> float:
+            solve = partial(respond, nodes, items, market, response, scratch[half])
+            if proof_clock is None:
+                return solve(halves[half], False)
+            cost = 0.0
+            for batch in reversed(np.array_split(halves[half], _PROOF_BATCHES)):
+                if proof_clock.expired():
+                    return -math.inf
+                cost += solve(batch, True)
+            return cost
+
+        costs = in_parallel(partial(cost_of, 0), partial(cost_of, 1), threads > 1)
+        return sum(costs), scratch[0].usage + scratch[1].usage, response
 
     def _ascend(
         self,
@@ -183,7 +209,7 @@ class LinkPrices(Prover):
         momentum, variance, mean = np.zeros((3, *price.shape))
         ready = nodes.head.copy()
         for step in range(steps):
-            _, usage, response = self._respond(market, ready, False, threads)
+            _, usage, response = self._respond(market, ready, threads)
             gradient = usage / capacity - 1
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
             variance += max(1 - _VARIANCE_MEMORY, 1 / (step + 1)) * (gradient**2 - variance)
@@ -201,11 +227,13 @@ class LinkPrices(Prover):
                 break
         return market._replace(price=mean), ready
 
-    def _prove(self, market: Market, ready: Floats, threads: int) -> float:
-        slots = len(market.price)
-        cuts = np.arange(_PROOF_PARTS * slots + 1) / _PROOF_PARTS
+    def _prove(self, market: Market, ready: Floats, clock: Clock, threads: int) -> float:
+        slots, parts = len(market.price), _PROOF_PARTS
+        if not len(self._model[0].pred):
+            parts = int(np.clip(_MOST_CELLS // market.price.size, parts, _MOST_PROOF_PARTS))
+        cuts = np.arange(parts * slots + 1) / parts
         edges = np.interp(cuts, np.arange(slots + 1), market.edges)
-        price = market.price.repeat(_PROOF_PARTS, axis=0)
-        cost = self._respond(Market(edges, price, market.share), ready, True, threads)[0]
+        price = market.price.repeat(parts, axis=0)
+        cost = self._respond(Market(edges, price, market.share), ready, threads, clock)[0]
         capacity = float(np.diff(edges) @ price.sum(axis=1)) * self.demand.speed
         return cost - capacity - 1e-10 * (abs(cost) + capacity)  # The margin covers rounding.

@@ -117,6 +117,18 @@ def _offer(
 
 
 @hot
+def _fill(
+    items: Items, market: Market, scratch: Scratch, item: int, start: float, end: float
+) -> float:
+    """Put an item's cheapest slots in this window into the first heap, and return their price."""
+    edges, marginal = market.edges, 0.0
+    scratch.size[0], scratch.room[0], scratch.paid[0] = 0, 0.0, 0.0
+    for slot in range(_slot_of(edges, start), _slot_of(edges, end) + 1):
+        marginal = _offer(items, market, scratch, item, 0, slot, start, min(end, edges[slot + 1]))
+    return float(scratch.paid[0] - (scratch.room[0] - items.amount[item]) * marginal)
+
+
+@hot
 def _cheapest(
     nodes: Nodes,
     items: Items,
@@ -130,7 +142,9 @@ def _cheapest(
 ) -> tuple[float, float, float]:
     """A line under F from `low` to `high`, within one slot, by its two ends; and the best C.
 
-    Unless `proving`, it may lie above F.
+    Unless `proving`, only the value at `low` counts. It is the exact cost of the best C that is a
+    slot's end or as early as possible. A tangent plane would hide prices that the node then pays,
+    and those prices would rise without limit.
     """
     edges, first, count = market.edges, items.start[k], items.start[k + 1] - items.start[k]
     weight, row, own, opening = (
@@ -142,12 +156,13 @@ def _cheapest(
     for at in range(count):
         scratch.size[at], scratch.room[at], scratch.paid[at] = 0, 0.0, 0.0
     at_low = at_high = best = after = np.inf
+    soonest_cost, soonest_price = np.inf, 0.0
     for slot in range(opening, len(edges) - 1):
         begin, end = edges[slot], edges[slot + 1]
         before = weight * begin + (later[row, slot, 0] if row >= 0 else 0.0)
         after = weight * end + (later[row, slot, 1] if row >= 0 else 0.0)
         if before >= max(at_low, at_high):  # Completing later costs more even at no price.
-            return at_low, at_high, best
+            break
         price = late_start = early_end = 0.0
         for at in range(count):
             item = first + at
@@ -160,8 +175,10 @@ def _cheapest(
         # The bound is linear in C, so C is the slot's end, its start, or as early as possible.
         saving = max((after - before) / (end - begin) - early_end, 0.0)
         tight = (low + high) / 2 + own > begin
-        if not (proving or tight):  # The plane is too hopeful to steer by, so take its exact end.
-            saving = 0.0
+        if tight and saving and not proving:
+            soonest_cost = after - (after - before) * (end - low - own) / (end - begin)
+            soonest_price = price + early_end * (end - low - own)
+        saving *= proving
         first_done, last_done = (low + own, high + own) if tight else (begin, begin)
         cost = price + after - saving * (end - first_done)
         if cost < at_low:
@@ -169,9 +186,16 @@ def _cheapest(
         at_high = min(
             at_high, price + after - saving * (end - last_done) + late_start * (high - low)
         )
-    if after < at_low:  # Past the last slot everything is free.
-        at_low, best = after, edges[-1]
-    return at_low, min(at_high, after), best
+    else:  # Past the last slot everything is free.
+        at_high = min(at_high, after)
+        if after < at_low:
+            at_low, best = after, edges[-1]
+    if soonest_cost + soonest_price < at_low:
+        for item in range(first, first + count):
+            soonest_cost += _fill(items, market, scratch, item, low, low + own)
+        if soonest_cost < at_low:
+            at_low, best = soonest_cost, low + own
+    return at_low, at_high if proving else at_low, best
 
 
 @hot
@@ -251,11 +275,9 @@ def _pass_back(
 @hot
 def _buy(items: Items, market: Market, scratch: Scratch, k: int, start: float, end: float) -> None:
     """Add to the usage the cheapest slots of the node's items in this window."""
-    edges, first, last = market.edges, _slot_of(market.edges, start), _slot_of(market.edges, end)
+    edges = market.edges
     for item in range(items.start[k], items.start[k + 1]):
-        scratch.size[0], scratch.room[0], scratch.paid[0] = 0, 0.0, 0.0
-        for slot in range(first, last + 1):
-            _offer(items, market, scratch, item, 0, slot, start, min(end, edges[slot + 1]))
+        _fill(items, market, scratch, item, start, end)
         for place in range(scratch.size[0]):
             slot = scratch.heap[0, place]
             sent = items.rate[item] * (min(end, edges[slot + 1]) - max(start, edges[slot]))
@@ -274,9 +296,10 @@ def respond(
     order: Ints,
     proving: bool,
 ) -> float:
-    """The cost of these nodes, which include all their predecessors and successors.
+    """The cost of these nodes, whose successors are among them or have been solved before.
 
-    If `proving`, that is a lower bound. Otherwise it is an estimate, and the usage is added up.
+    If `proving`, that is a lower bound. Otherwise it is an estimate, the nodes must include all
+    their predecessors, and the usage is added up.
     """
     edges, later, total = market.edges, response.later, 0.0
     for place in range(len(order) - 1, -1, -1):

@@ -11,10 +11,10 @@ from pycoflow.model.demand import Demand, heads
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
-_SLOTS_PER_WINDOW = 24
-"""With fewer slots, the bound falls by about 1% for each halving."""
-_GROWTH = 1.06
-"""No slot ends more than this many times as late as it starts, except the first few."""
+_PERIODS = 40
+"""The density of events is estimated in this many periods."""
+_TAIL_SHARE = 0.04
+"""The share of the slots that lie after the end of the known schedule."""
 _TAIL = 1.6
 """The grid lasts this many times as long as the known schedule, so that waiting it out never pays.
 """
@@ -88,21 +88,18 @@ def items_of(problem: Problem, demand: Demand, nodes: int, by_flow: bool) -> Ite
     )
 
 
-def slot_edges(head: Floats, done: Floats, fineness: int, most: int) -> Floats:
-    """From time zero, with slots as dense as the known schedule's events.
+def slot_edges(head: Floats, done: Floats, slots: int) -> Floats:
+    """About so many slots from time zero, given the known schedule's ready and completion times.
 
-    At `fineness` 1, the mean coflow's window has about `_SLOTS_PER_WINDOW` slots.
+    A coflow loses about the length of the slots in which it starts and ends. The sum of those
+    losses is least if the density of slots follows the square root of the density of such events.
     """
-    events = np.sort(np.append(head, done))
-    window = np.mean(np.searchsorted(events, done) - np.searchsorted(events, head, "right")) + 1
-    slots = int(np.clip(fineness * _SLOTS_PER_WINDOW * len(events) / max(window, 1), 8, most))
-    edges = np.union1d(0.0, np.quantile(events, np.linspace(0, 1, slots + 1)))
-    end, growth = _TAIL * events[-1], _GROWTH ** (1 / fineness**0.5)
-    first = max(edges[min(len(edges) - 1, slots // 4)], 1e-6 * end)
-    ladder = first * growth ** np.arange(np.ceil(np.log(end / first) / np.log(growth)) + 1)
-    above = np.searchsorted(edges, ladder)
-    sparse = np.append(edges, np.inf)[above] > edges[above - 1] * growth
-    edges = np.union1d(edges, ladder[sparse])
+    events = np.append(head, done)
+    periods = np.append(0.0, np.quantile(events, np.linspace(0, 1, _PERIODS + 1)))
+    reached = np.append(0.0, np.sqrt(np.diff(periods)).cumsum())
+    edges = np.interp(np.linspace(0, reached[-1], slots + 1), reached, periods)
+    tail = np.geomspace(1, _TAIL, 4 + int(_TAIL_SHARE * slots))[1:]
+    edges = np.append(0.0, np.append(edges[1:], periods[-1] * tail))
     distinct: Floats = edges[np.append(True, np.diff(edges) > 1e-9 * edges[1:])]
     return distinct
 
