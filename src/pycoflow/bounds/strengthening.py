@@ -18,8 +18,12 @@ _MOST_BY_DEFAULT = 1.5
 """Estimated seconds for one bound."""
 _NEAR_ENOUGH = 0.02
 """By default, a large instance's further bounds are not tried once the gap is below this."""
+_FIRST_TRY_SHARE = 0.15
+"""The share of the time left that a bound's least effort may take, even in a short round."""
 _CATCH_UP_ROUNDS = 3
 """A bound that trails gets more effort if so many gains like its last would put it ahead."""
+_FIRST_GAIN = 0.04
+"""After its first turn, a bound counts as having gained this share of its value."""
 
 
 class Strengthening:
@@ -47,8 +51,14 @@ class Strengthening:
     def further(self, seconds: float, done: Floats, clock: Clock, aim: float) -> bool:
         """Share so many estimated seconds out. Returns whether any bound may still gain."""
         hopeful = [name for name in self._provers if self._may_overtake(name)]
-        most = min(2 * seconds, clock.left() / 2)  # A first step that is cut short gains nothing.
-        able = [name for name in hopeful if self._provers[name].least_effort() <= most]
+        most = max(2 * seconds, _FIRST_TRY_SHARE * clock.left() if clock.limit else 0)
+        able = [
+            name
+            for name in hopeful
+            # A step that is cut short gains nothing.
+            if (least := self._provers[name].least_effort()) <= clock.left() / 2
+            and (least <= most or name == self.proof.by)
+        ]
         for name in able:
             if not self._reached(done, aim) and not clock.expired():
                 self._advance(name, min(seconds / len(able), clock.left()), done, clock)
@@ -75,7 +85,9 @@ class Strengthening:
     def _advance(self, name: str, seconds: float, done: Floats, clock: Clock) -> None:
         prover, before = self._provers[name], self._provers[name].bound
         prover.advance(max(seconds, prover.least_effort()), done, clock, self._threads)
-        self._gains[name] = prover.bound - before
+        timed = self.problem.objective.is_time
+        first_gain = _FIRST_GAIN * (prover.bound - self.problem.base)
+        self._gains[name] = prover.bound - before if before or not timed else max(first_gain, 0.0)
         self.found = prover.found or self.found
         if prover.bound > self.proof.bound:
             self.proof = self.proof._replace(bound=prover.bound, by=name)
