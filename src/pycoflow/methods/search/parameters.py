@@ -172,6 +172,8 @@ class SearchParameters:
     """Completions in one window of the first pass of retiming."""
     retiming_growth: float = 1.5
     """The factor by which windows widen after a pass that gains little."""
+    retiming_overrun: float = 2.0
+    """A pass is budgeted at its cost divided by this, since it cannot be split over rounds."""
     little_retiming_gain: float = 0.005
     """A pass gains little if it closes less than this share of the gap."""
     retiming_shuffle: int = 3

@@ -37,7 +37,8 @@ class Retiming:
             if not budget.allows(4 * PARAMETERS.seconds_per_amount * len(self._schedule)):
                 return
             before = value(self._done)
-            self._pass(budget)
+            if not self._pass(budget):
+                return
             state.offer(self._done, self._schedule)
             if before - value(self._done) <= PARAMETERS.little_retiming_gain * (
                 before - state.proof.bound
@@ -45,23 +46,21 @@ class Retiming:
                 self.exhausted |= self._width >= 3 * len(self._done)
                 self._width *= PARAMETERS.retiming_growth
 
-    def _pass(self, budget: WorkBudget) -> None:
+    def _pass(self, budget: WorkBudget) -> bool:
+        """Returns whether the pass was made. One that costs too much waits for a larger budget."""
         state = self._state
         table = Timetable(state.problem, state.given, self._done, self._schedule, self._turn)
         if table.size() > _MOST_AMOUNTS:
             self.exhausted = True
-            return
+            return False
         windows, rebuilding = self._windows(table), PARAMETERS.seconds_per_amount * table.size()
         sizes = np.array([w.columns for w in windows if w.columns <= MOST_COLUMNS])
         self.exhausted = 2 * len(sizes) < len(windows)
-        budget.charge(
-            rebuilding
-            + float(
-                (
-                    PARAMETERS.seconds_per_window + PARAMETERS.seconds_per_window_size * sizes**1.5
-                ).sum()
-            )
-        )
+        solving = PARAMETERS.seconds_per_window + PARAMETERS.seconds_per_window_size * sizes**1.5
+        seconds = rebuilding + float(solving.sum())
+        if not budget.allows(seconds / PARAMETERS.retiming_overrun):
+            return False
+        budget.charge(seconds)
 
         clock = state.clock.within(state.clock.left() - rebuilding)
 
@@ -75,6 +74,7 @@ class Retiming:
             PARAMETERS.retiming_shuffle * state.random.random(len(self._done)) - table.events.done
         )
         self._passes += 1
+        return True
 
     def _windows(self, table: Timetable) -> list[Window]:
         amounts, ends, width = table.amounts(), np.sort(table.events.done), int(self._width)

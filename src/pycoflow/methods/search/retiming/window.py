@@ -15,6 +15,8 @@ from pycoflow.progress import Clock
 
 MOST_COLUMNS = 15_000
 """A program so large takes seconds."""
+_MOST_SIMPLEX_COLUMNS = 5000
+"""On smaller programs the dual simplex method is faster, and on larger ones the interior point."""
 _ROUNDING = 1e-6
 """Of a window's length, how much later than allowed an event may be planned."""
 
@@ -48,7 +50,8 @@ class Window:
         bundle = owners(start)
         span = self._kinds[bundle, 0] + np.arange(self.columns) - start[bundle]
         size = sum_by(self._bundle, self._sent, len(self._kinds)) / self._length
-        solver = Solver(solver="ipm")
+        method = "simplex" if self.columns <= _MOST_SIMPLEX_COLUMNS else "ipm"
+        solver = Solver(solver=method, presolve="off")
         self._add_columns(solver, bundle, span, size)
         self._add_rows(solver, bundle, span, size)
         solution = solver.run(clock)
