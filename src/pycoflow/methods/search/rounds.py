@@ -54,7 +54,7 @@ class ImprovementRounds:
         self._search_share = (
             PARAMETERS.winner_share if found > proven else 1 - PARAMETERS.winner_share
         )
-        return clock.left() > state.seconds_per_placement / 2
+        return not state.is_over(exactly=True)
 
     def _search(self, seconds: float) -> None:
         """For better orders and placements, and for better rates once those gain little."""

@@ -81,6 +81,8 @@ class SearchState:
         )
         self.seconds_per_placement += PARAMETERS.seconds_per_lane * problem.cores * demand.num_links
         self.pool: ThreadPoolExecutor | None = None
+        self._last_seconds = 0.0
+        """What the last placement really took, which matters only under a time limit."""
         self._free_form: Schedule | None = None
         self._free_form_value, self._free_form_done = math.inf, placement.completion
 
@@ -117,7 +119,8 @@ class SearchState:
     def is_over(self, exactly: bool = False) -> bool:
         """Other methods are tried until the gap is `exactly` zero, so that none wins by a hair."""
         closed = self.closes(self.value, 0 if exactly else _UNPROVABLE)
-        return closed or self.clock.left() <= self.seconds_per_placement / 2
+        needed = max(self.seconds_per_placement / 2, self._last_seconds)
+        return closed or self.clock.left() <= needed
 
     def both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
         if self.pool is None:
@@ -126,7 +129,9 @@ class SearchState:
         return function(first), pending.result()
 
     def place(self, plan: Plan, demand: Demand | None = None) -> Candidate:
+        began = self.clock.elapsed()
         placement = place(demand := demand or self.demand, plan, clock=self.clock)
+        self._last_seconds = self.clock.elapsed() - began
         return Candidate(self.problem.value(placement.completion), plan, placement, demand)
 
     def place_as(self, strategy: PlacementStrategy) -> Candidate:
