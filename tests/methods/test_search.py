@@ -221,3 +221,9 @@ def test_own_core_rule():
 def test_wrong_arguments_are_refused(wrong):
     with pytest.raises(pycoflow.InputError):
         pycoflow.solve(build(a=[(0, 1, 1)]), **wrong)
+
+
+def test_a_small_coflow_is_moved_ahead_of_one_that_blocks_its_uplink(facebook):
+    instance = pycoflow.read(facebook)
+    result = pycoflow.solve(instance, rack_size=10, oversubscription=2, against=False)
+    assert result.verified and result.gap < 0.11

@@ -25,6 +25,7 @@ from pycoflow.methods.orders.named import named_order
 from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import SegmentStore, run_policy
 from pycoflow.methods.search.batches import polish_in_batches
+from pycoflow.methods.search.blocking import pass_blockers, promote_blocked
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import mostly_alike
 from pycoflow.methods.search.feedback import follow_completions
@@ -100,7 +101,11 @@ class Search(SearchState):
             few_moves = self.seconds_per_placement > PARAMETERS.quick_placement_seconds
             polishing = 0 if few_moves and not thorough else max(polishing - seconds, 0)
             self._current = [self.keep([current, *self._current])]
-        if current and polishing:
+        if current and self._is_slow_across_uplinks and not self.is_over():
+            self._current = [self.keep([promote_blocked(self, current), *self._current])]
+            budget = WorkBudget(self.clock, polishing, 0.9)
+            self._current = [pass_blockers(self, self._current[0], budget)]
+        elif current and polishing:
             current = self.keep([current, *self._current])
             if thorough:
                 share = (
@@ -225,13 +230,9 @@ class Search(SearchState):
             for style in _STYLES
         ]
         current: list[Candidate] = []
-        has_inner_links = self.given.flows.path.shape[1] > 2
-        slow = (
-            self.seconds_per_placement >= PARAMETERS.moderate_placement_seconds
-            and has_inner_links
-            and not self.problem.splits
-        )
-        if slow and not (thorough or self._flows_are_alike or self.is_over()):
+        if self._is_slow_across_uplinks and not (
+            thorough or self._flows_are_alike or self.is_over()
+        ):
             # Across uplinks, arranging the flows more than doubles the segments, for about 1%.
             return self.keep([self.place_as(PlacementStrategy(best, AS_GIVEN, looks_ahead=False))])
         for pair in (
@@ -254,6 +255,11 @@ class Search(SearchState):
                 tried.append(self.place_crossed(usual, same))
             current = [self.keep(tried)]
         return current[0] if current else None
+
+    @property
+    def _is_slow_across_uplinks(self) -> bool:
+        slow = self.seconds_per_placement >= PARAMETERS.moderate_placement_seconds
+        return slow and self.given.flows.path.shape[1] > 2 and not self.problem.splits
 
     @cached_property
     def _flows_are_alike(self) -> bool:

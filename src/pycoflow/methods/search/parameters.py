@@ -112,6 +112,14 @@ class SearchParameters:
     feedback_share: float = 0.3
     """The share of thorough polishing that goes to these turns."""
 
+    # Moving blocked coflows ahead, across uplinks.
+    blocked_delay: float = 2.0
+    """A coflow is blocked if it ends this many times its least duration later than estimated."""
+    least_promotion_gain: float = 0.01
+    """The share of the value that blocked coflows must lose to be worth another placement."""
+    blocker_draws: int = 50
+    """Random moves that are rated on the estimate before the search gives up."""
+
     # Polishing real schedules.
     refresh_turns: int = 25
     """Moves between two updates of which coflows lose most against the estimate."""
