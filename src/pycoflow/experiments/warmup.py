@@ -18,9 +18,14 @@ from pycoflow.jit import Kernel, recording, when_compiling
 from pycoflow.jit.store import Store
 
 _Call = tuple[Kernel, tuple[Any, ...]]
-_LATE_NEEDS = ("pycoflow.methods.search.insertion", "pycoflow.bounds.slices", "pycoflow.checking")
-"""The later half of what a large instance compiles. A second process starts there, and then works
-back from the last kernel."""
+_LATE_NEEDS = (
+    "pycoflow.methods.search.insertion.",
+    "pycoflow.engine.online.sharing._run_fair",
+    "pycoflow.checking.",
+    "pycoflow.bounds.slices.",
+)
+"""The later half of what a large instance compiles. A second process takes these in turn, and then
+works back from the last kernel."""
 
 
 def compile_ahead(processes: int, progress: Callable[[str], None] | None = None) -> int:
@@ -96,7 +101,12 @@ def _help_with(part: str) -> None:
     from pycoflow.experiments.precompile import exercise_all, exercise_method
 
     calls = _calls(exercise_all if part == "all" else lambda: exercise_method(part))
-    first = [c for c in calls if part != "all" and c[0].function.__module__.startswith(_LATE_NEEDS)]
+    first = [
+        (kernel, types)
+        for need in (() if part == "all" else _LATE_NEEDS)
+        for kernel, types in calls
+        if f"{kernel.function.__module__}.{kernel.function.__qualname__}".startswith(need)
+    ]
     for kernel, types in [*first, *reversed(calls)]:
         kernel.machine().compile(types)
 

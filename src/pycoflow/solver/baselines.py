@@ -63,6 +63,12 @@ def is_cheap(answer: Answer, demand: Demand) -> bool:
     return bool(width @ (started - ended) <= _FEW_RATES)
 
 
+def _is_compiled(baseline: Options | None) -> bool:
+    from pycoflow.methods.policies import fair
+
+    return baseline is not None and (baseline.name != "fair" or fair.is_compiled())
+
+
 @contextmanager
 def baseline_run(
     problem: Problem, demand: Demand, baseline: Options | None, main: Options, clock: Clock
@@ -92,7 +98,9 @@ def baseline_run(
         return None
 
     with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(simulate) if beside_search and main.thread_count() > 1 else None
+        # Numba compiles one kernel at a time, so a first run's baseline would delay the search.
+        at_once = beside_search and main.thread_count() > 1 and _is_compiled(baseline)
+        pending = pool.submit(simulate) if at_once else None
 
         def finish(result: Result) -> Result | None:
             if baseline is None or (optional and not (beside_search or is_cheap(result, demand))):

@@ -15,7 +15,7 @@ from pycoflow.engine.online.rates import (
 )
 from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Network, Setup
-from pycoflow.jit import helper
+from pycoflow.jit import Kernel, helper
 
 
 @helper
@@ -27,6 +27,10 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
 
 
 _LOOP = event_loop(_allocate)
+
+
+def is_compiled() -> bool:
+    return isinstance(_LOOP, Kernel) and _LOOP.is_compiled
 
 
 def network(setup: Setup) -> Network:
