@@ -31,7 +31,8 @@ def follow_completions(state: SearchState, start: Candidate, budget: WorkBudget)
         return state.place_as(PlacementStrategy(ordering._replace(done=done), style, True))
 
     each = PARAMETERS.placements_per_feedback * state.seconds_per_placement
-    while idle < PARAMETERS.feedback_failures and budget.allows(each) and not state.is_over():
+    patience = min(PARAMETERS.feedback_failures, PARAMETERS.failures_per_coflow * len(expected[0]))
+    while idle < patience and budget.allows(each) and not state.is_over():
         placed = state.both(place, (expected[0], NEAR), (expected[1], STRICT))
         budget.charge(each)
         found = state.keep([best, *placed])

@@ -109,6 +109,8 @@ class SearchParameters:
     """Turns without a gain after which the chains go back to the best plan."""
     feedback_failures: int = 120
     """Turns without a gain after which they stop."""
+    failures_per_coflow: float = 1.4
+    """The same for each coflow, if that is less, since few coflows have few orders."""
     feedback_share: float = 0.3
     """The share of thorough polishing that goes to these turns."""
 
