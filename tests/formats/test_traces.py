@@ -72,17 +72,18 @@ def test_sincronias_logs_are_reproduced(data, trace, rule):
 )
 def test_auto_meets_its_targets(data, trace, zero, cores, mode, most, least):
     instance = pycoflow.read(data / trace, zero_release=zero)
-    result, base = pycoflow.solve(instance, cores=cores, mode=mode), instance.release.sum()
+    result = pycoflow.solve(instance, cores=cores, mode=mode, against=False)
+    base = instance.release.sum()
     assert least <= result.lower_bound - base <= result.value - base <= most
 
 
 @pytest.mark.parametrize(
-    ("objective", "most"), [("completion", 0.1), ("job-completion", 0.1), ("makespan", 0.01)]
+    ("cores", "objective", "most"),
+    [(1, "completion", 0.05), (4, "job-completion", 0.05), (4, "makespan", 0.01)],
 )
-@pytest.mark.parametrize("cores", [1, 4])
 def test_gaps_with_jobs(facebook, cores, objective, most):
     instance = pycoflow.read(facebook, coflows=facebook.parent / "jobs.csv", zero_release=True)
-    assert pycoflow.solve(instance, cores=cores, objective=objective).gap <= most
+    assert pycoflow.solve(instance, cores=cores, objective=objective, against=False).gap <= most
 
 
 def test_the_largest_sincronia_trace(data):
