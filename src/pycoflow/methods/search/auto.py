@@ -91,7 +91,7 @@ class Search(SearchState):
             return
         self._chains = self._reorder(self._chains, ordering, thorough)
         current = self._place_in_several_ways(*self._chains, thorough=thorough)
-        if current and len(self.given.graph.pred):
+        if current and len(self.given.graph.pred) and (thorough or self._feedback_pays(current)):
             turns = PARAMETERS.fewest_feedback_turns * PARAMETERS.placements_per_feedback
             seconds = max(PARAMETERS.feedback_seconds, turns * self.seconds_per_placement)
             if thorough:
@@ -119,6 +119,12 @@ class Search(SearchState):
                     polishing * (1 - share),
                 )
             self._current = [self.polish(current, polishing)]
+
+    def _feedback_pays(self, current: Candidate) -> bool:
+        """Slow placements are repeated only if they are far worse than their estimate."""
+        slow = self.seconds_per_placement >= PARAMETERS.moderate_placement_seconds
+        loss, net = current.value - self._estimate(), current.value - self.problem.base
+        return not slow or loss > PARAMETERS.least_feedback_loss * net
 
     def _estimate(self) -> float:
         return self._chains[0].value if self._chains else self.value

@@ -101,6 +101,8 @@ class SearchParameters:
     """The default effort, or that of `fewest_feedback_turns` if this is more."""
     fewest_feedback_turns: int = 10
     """Most of the gain comes in these turns, at any size."""
+    least_feedback_loss: float = 0.05
+    """The share of the value that a slow placement must lose against its estimate."""
     placements_per_feedback: float = 1.5
     """The cost of a turn, which also orders the coflows and chooses cores."""
     feedback_steps: tuple[float, float] = (0.25, 0.6)
