@@ -72,7 +72,7 @@ def _cases(bench: Bench) -> dict[str, tuple[object, ...]]:
 
 def auto(bench: Bench) -> Iterator[Row]:
     for name, options in _cases(bench).items():
-        line = ("solve", bench.facebook, *options, "--method")
+        line = ("solve", bench.facebook, *options, "--against", "none", "--method")
         ours, paper = bench.best(command(*line, "auto"), command(*line, "paper"))
         yield ratio(f"`auto` / `paper`, {name}", ours.seconds, paper.seconds, most=4)
 
@@ -116,5 +116,7 @@ def release(bench: Bench) -> Iterator[Row]:
     """Each run's time against that of release 0.1.0, which proved far less."""
     for name, options in _cases(bench).items() if bench.released else ():
         line = ("solve", bench.facebook, *options)
-        now, then = bench.best(command(*line), lambda line=line: process(bench.released, *line))
+        now, then = bench.best(
+            command(*line, "--against", "none"), lambda line=line: process(bench.released, *line)
+        )
         yield ratio(f"`auto` / release 0.1.0, {name}", now.seconds, then.seconds, most=2)
