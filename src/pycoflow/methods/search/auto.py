@@ -281,9 +281,8 @@ class Search(SearchState):
             idle < max_failures and budget.allows(self.seconds_per_placement) and not self.is_over()
         ):
             if turn % PARAMETERS.refresh_turns == 0:
-                plan = current.plan
-                expected = self.orders.rate(plan.order, np.maximum(plan.coflow_core, 0))
-                loss = np.maximum(current.placement.completion - expected.done, 0)
+                expected = self.expected_completion(current.plan)
+                loss = np.maximum(current.placement.completion - expected, 0)
                 odds = np.cumsum(loss + (self.orders.model.floor - self.orders.model.ready))
             picks = np.searchsorted(odds, self.random.random(2) * odds[-1])
             first, second = (changes.of(current.plan, current.placement, int(k)) for k in picks)

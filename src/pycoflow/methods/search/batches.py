@@ -22,8 +22,8 @@ from pycoflow.model.arrays import Floats, Ints, ranks
 
 def polish_in_batches(state: SearchState, current: Candidate, budget: WorkBudget) -> Candidate:
     """Try other rules for the cores and the flows of coflows that end later than estimated."""
-    place, plan = partial(state.place, demand=current.demand), current.plan
-    expected = state.orders.rate(plan.order, np.maximum(plan.coflow_core, 0)).done
+    place = partial(state.place, demand=current.demand)
+    expected = state.expected_completion(current.plan)
     weight = state.problem.group_weight[state.problem.group]
     while budget.allows(2 * state.seconds_per_placement) and not state.is_over():
         loss = weight * np.maximum(current.placement.completion - expected, 0)

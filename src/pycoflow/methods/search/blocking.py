@@ -17,12 +17,12 @@ from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.state import Candidate, SearchState
-from pycoflow.model.arrays import Floats, ranks
+from pycoflow.model.arrays import ranks
 
 
 def promote_blocked(state: SearchState, current: Candidate) -> Candidate:
     """Order the blocked coflows by their estimated completion, and the others by their real one."""
-    done, expected = current.placement.completion, _estimate(state, current.plan)
+    done, expected = current.placement.completion, state.expected_completion(current.plan)
     blocked = done - expected > PARAMETERS.blocked_delay * state.given.min_duration
     hoped = np.where(blocked, expected, done)
     gain = current.value - state.problem.value(hoped)
@@ -44,15 +44,11 @@ def pass_blockers(state: SearchState, current: Candidate, budget: WorkBudget) ->
     return current
 
 
-def _estimate(state: SearchState, plan: Plan) -> Floats:
-    return state.orders.rate(plan.order, np.maximum(plan.coflow_core, 0)).done
-
-
 def _reversing_a_pair(state: SearchState, current: Candidate) -> Plan | None:
     """A move that costs less on the estimate than it may really gain, if one is found."""
     problem, random, plan = state.problem, state.random, current.plan
     ready, done = current.placement.ready, current.placement.completion
-    expected, rank = _estimate(state, plan), ranks(plan.order).astype(np.float64)
+    expected, rank = state.expected_completion(plan), ranks(plan.order).astype(np.float64)
     loss = problem.group_weight[problem.group] * np.maximum(done - expected, 0)
     for _ in range(PARAMETERS.blocker_draws if loss.any() else 0):
         k = random.choice(len(loss), p=loss / loss.sum())
@@ -66,6 +62,6 @@ def _reversing_a_pair(state: SearchState, current: Candidate) -> Plan | None:
         else:
             key[blocker] = rank[k] + 0.5
         moved = plan._replace(order=topological(state.given.graph, key))
-        if problem.value(_estimate(state, moved)) - problem.value(expected) < loss[k] / 2:
+        if problem.value(state.expected_completion(moved)) - problem.value(expected) < loss[k] / 2:
             return moved
     return None

@@ -134,6 +134,10 @@ class SearchState:
         self._last_seconds = self.clock.elapsed() - began
         return Candidate(self.problem.value(placement.completion), plan, placement, demand)
 
+    def expected_completion(self, plan: Plan) -> Floats:
+        """Each coflow's completion under this plan, by the estimate from link loads."""
+        return self.orders.rate(plan.order, np.maximum(plan.coflow_core, 0)).done
+
     def place_as(self, strategy: PlacementStrategy) -> Candidate:
         problem, demand, ordering = self.problem, self.demand, strategy.ordering
         coflow_core, flow_core, count = ordering.core, np.empty(0, np.int32), len(ordering.order)
