@@ -182,8 +182,8 @@ def test_the_sweep_page(save, tmp_path, show):
 
 def test_the_facebook_report_is_small_and_says_where_it_aggregates(facebook, tmp_path, show):
     instance = pycoflow.read(facebook, coflows=facebook.parent / "jobs.csv")
-    pycoflow.solve(instance, cores=4, method="sebf", quick_bound=True).save(tmp_path)
-    (tmp_path / "segments.csv").unlink()
+    result = pycoflow.solve(instance, cores=4, method="sebf", quick_bound=True)
+    result.save(tmp_path, segments=False)
     assert (tmp_path / "report.html").stat().st_size < 8e6
     page = show()
     assert page.locator("option").count() > 20

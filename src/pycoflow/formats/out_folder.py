@@ -23,6 +23,8 @@ _STARTS = {
     "segments.csv": (
         b"coflow,flow,src,dst,core,start,end,share\n",
         b"coflow,flow,src,dst,core,start,end,share,spine\n",
+        b"coflow,flow,src,dst,core,start,end,share,spine,route\n",
+        b"coflow,flow,src,dst,core,start,end,share,route\n",
     ),
     "classes.csv": (b"time,coflow,class,dscp",),
     "job_classes.csv": (b"job,class,dscp,nccl_ib_tc",),
@@ -37,10 +39,18 @@ _STARTS = {
 _OF_A_SWEEP = SWEPT[:3]
 
 
-def solved(instance: Instance, classes: int | None, per_job: bool) -> list[str]:
-    names = ["summary.json", "coflows.csv", "job_times.csv", "report.html", "segments.csv"]
-    names += ["job_classes.csv"] * per_job
-    return names + ["late.csv"] * instance.has_deadlines + ["classes.csv"] * (classes is not None)
+def solved(
+    instance: Instance, classes: int | None, per_job: bool, segments: bool = True
+) -> list[str]:
+    """The names of the files that one result is saved as."""
+    optional = {
+        "segments.csv": segments,
+        "job_classes.csv": per_job,
+        "late.csv": instance.has_deadlines,
+        "classes.csv": classes is not None,
+    }
+    always = ["summary.json", "coflows.csv", "job_times.csv", "report.html"]
+    return always + [name for name, wanted in optional.items() if wanted]
 
 
 def _same(one: AnyPath, other: AnyPath) -> bool:

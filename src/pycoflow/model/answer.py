@@ -9,6 +9,7 @@ import numpy as np
 
 from pycoflow.errors import InputError
 from pycoflow.model.arrays import Flags, Floats, Ints, group, max_by, min_by
+from pycoflow.model.dscp import coflow_dscp
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.objectives import Objective
@@ -20,6 +21,7 @@ _REPORTED = (
     *("value", "lower_bound", "gap", "lp_bound", "lp_gap", "guarantee"),
     *("mean_cct", "p95_cct", "makespan", "mean_slowdown", "verified", "interrupted"),
     *("base", "bound_by", "mean_job_time", "network_share", "on_time", "on_time_bound", "classes"),
+    "exact",
 )
 
 
@@ -105,6 +107,8 @@ class ResultDetails:
         self.compute = np.minimum(compute, instant - release)
         """The part of each coflow's wait for its predecessors that is delays."""
         self.class_changes: list[ClassChange] = []
+        self.dscp: tuple[int, ...] | None = None
+        """The user's own DSCP value for each class."""
         self.inputs = problem.instance.provenance.files
         self.problem, self._usage = problem, streamed
 
@@ -149,6 +153,10 @@ class ResultDetails:
             counted = inside if inside.any() else overlap if overlap.any() else ends >= 0
             times[job] = (ends - begins)[counted].mean()
         return times
+
+    def dscp_values(self, classes: int) -> tuple[int, ...]:
+        """The DSCP value of each class that is in use, class 0 first."""
+        return self.dscp or coflow_dscp(classes)
 
     def usage(self, schedule: Schedule | None) -> Usage:
         if self._usage is None:
@@ -249,6 +257,8 @@ class Answer:
     """With `ecmp`, the figures of every hash seed. All other fields are of the first."""
     on_time_bound: float | None = None
     """The most that `on_time` can be, in any schedule."""
+    exact: bool = True
+    """False if a policy's rates were held past the end of a flow, so its times are approximate."""
 
     @property
     def on_time(self) -> float | None:
@@ -305,7 +315,8 @@ class Answer:
             np.divide(times, plan.alone, out=np.ones(len(times)), where=plan.alone > 0).tolist()
             for times in (self.job_duration, plan.fair)
         )
-        marks = dscp(plan.job_class, self.classes or 1).tolist()
+        values = self.details.dscp_values(self.classes or 1)
+        marks = [values[level] for level in plan.job_class]
         return [
             {"job": job, "class": int(plan.job_class[j]), "dscp": marks[j]}
             # The traffic class is a byte whose upper six bits are the DSCP value.

@@ -24,14 +24,14 @@ from pycoflow.report.frames import (
 )
 from pycoflow.report.result_page import result_page
 
+_LARGE_FILE = 50e6
+"""Bytes. The user is told the size of a larger segments.csv."""
 
-def save_result(result: Answer, folder: AnyPath) -> None:
-    schedule, names = (
-        result.schedule,
-        solved(result.instance, result.classes, result.details.job_plan is not None),
-    )
-    if schedule is None:
-        names.remove("segments.csv")
+
+def save_result(result: Answer, folder: AnyPath, segments: bool) -> None:
+    schedule = result.schedule if segments else None
+    per_job = result.details.job_plan is not None
+    names = solved(result.instance, result.classes, per_job, segments=schedule is not None)
 
     def write_segments(path: Path) -> None:
         if schedule is not None:
@@ -53,7 +53,13 @@ def save_result(result: Answer, folder: AnyPath) -> None:
             write_csv(explain(result, 0).late, paths["late.csv"])
         paths["report.html"].write_text(result_page(result), "utf-8")
         pending.result()
-    if schedule is None:
+        size = 0 if schedule is None else paths["segments.csv"].stat().st_size
+    if size > _LARGE_FILE:
+        warn(
+            f"segments.csv takes {size / 1e6:,.0f} MB. To leave it out, give --no-segments, "
+            "or segments=False in Python."
+        )
+    if segments and schedule is None:
         warn(
             f"no segments.csv is written, since the schedule's {result.num_segments:,} segments "
             f"were too many to keep. They were checked as they were made."

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from pycoflow.model.answer import Answer, dscp
+from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
 from pycoflow.report.comparison_text import by_fabric
 
@@ -66,10 +66,11 @@ def job_frame(result: Answer) -> pl.DataFrame:
 def class_frame(result: Answer) -> pl.DataFrame:
     schema = {"time": pl.Float64, "coflow": pl.Int64, "class": pl.Int64}
     changes = pl.DataFrame(result.details.class_changes, schema, orient="row")
+    values = pl.Series(result.details.dscp_values(result.classes or 1), dtype=pl.Int64)
     return changes.with_columns(
         pl.col("time") + result.instance.origin,
         coflow=pl.Series(result.instance.coflow_ids, dtype=pl.String).gather(changes["coflow"]),
-        dscp=dscp(pl.col("class"), result.classes or 1),
+        dscp=values.gather(changes["class"]),
     )
 
 

@@ -85,18 +85,19 @@ class Result(Answer):
 
         return explain(self, count)
 
-    def save(self, folder: AnyPath) -> None:
+    def save(self, folder: AnyPath, segments: bool = True) -> None:
         """Write the files of `solve --out`. Either all are written, or none.
 
         Args:
             folder: The folder to write into. It is created if necessary.
+            segments: If false, leave out segments.csv, which can be very large.
 
         Raises:
             InputError: The folder cannot be written, or a file would replace an input.
         """
         from pycoflow.report.files import save_result
 
-        save_result(self, folder)
+        save_result(self, folder, segments)
 
     def write_trace(self, path: AnyPath) -> None:
         """Write the schedule as Chrome trace events, which Perfetto can open.
