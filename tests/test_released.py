@@ -14,8 +14,16 @@ import pycoflow
 
 pytestmark = pytest.mark.slow
 
-FIRST, SECOND = (Path(__file__).parent / "released" / version for version in ("0.1.0", "0.2.0"))
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+RELEASES = sorted((Path(__file__).parent / "released").iterdir())
+FIRST, SECOND, THIRD = RELEASES
+SPINES = {"rack_size": 2, "oversubscription": 2, "spines": 2, "routing": "ecmp", "rtt": "10us"}
+SOLVED = {
+    FIRST: ("instance.json", {}, {"cores": 2}),
+    SECOND: ("deadlines.json", {}, {"cores": 2, "classes": 2}),
+    THIRD: ("training.json", SPINES, {"classes": 2, "per_job": True}),
+}
+"""For each release's result folders: the input, its network, and the other options of `solve`."""
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
 @each_release
@@ -68,16 +76,30 @@ def test_its_spark_markers_and_port_speeds_keep_their_meaning():
     assert pycoflow.solve(speeds, objective="late").completion.tolist() == [4, 3]
 
 
+@pytest.mark.parametrize("suffix", ["json", "csv", "parquet"])
+def test_its_routed_schedule_verifies_to_its_value(suffix):
+    instance, folder = pycoflow.read(THIRD / f"training.{suffix}"), THIRD / "solved"
+    assert instance.steps.tolist() == [1, 1] and instance.round_trips.max() == 2
+    verdict = pycoflow.verify(instance, folder / "segments.csv", seed=0, **SPINES)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert verdict.ok and verdict.value == pytest.approx(summary["value"], rel=1e-12)
+
+
+def test_its_schedule_inside_hosts_verifies_to_its_value():
+    instance = pycoflow.read(THIRD / "local.json", split=2)
+    verdict = pycoflow.verify(instance, THIRD / "local-segments.csv", cores=2)
+    assert verdict.ok and verdict.value == 10.5
+
+
 @each_release
 @pytest.mark.parametrize("folder", ["solved", "compared"])
 def test_we_write_all_its_keys_and_columns(release, folder, tmp_path):
-    instance = pycoflow.read(
-        FIRST / "instance.json" if release == FIRST else SECOND / "deadlines.json"
-    )
+    name, network, options = SOLVED[release]
+    instance = pycoflow.read(release / name)
     if folder == "solved":
-        pycoflow.solve(instance, cores=2, classes=None if release == FIRST else 2).save(tmp_path)
+        pycoflow.solve(instance, **network, **options).save(tmp_path)
     else:
-        pycoflow.compare(instance, ["paper", "fair"]).save(tmp_path)
+        pycoflow.compare(instance, ["paper", "fair"], **network).save(tmp_path)
     for old in (release / folder).iterdir():
         then, now = (path.read_text() for path in (old, tmp_path / old.name))
         if old.suffix == ".csv":
@@ -92,7 +114,7 @@ def test_its_sweep_is_plotted_and_goes_on(release, tmp_path):
     out = shutil.copytree(release / "swept", tmp_path / "swept")
     then = pl.read_parquet(out / "results.parquet")
     assert pycoflow.plots.trend(then, "cores", "gap").data
-    assert release == SECOND or pycoflow.plots.trend(then, "cores", "ratio").data
+    assert release != FIRST or pycoflow.plots.trend(then, "cores", "ratio").data
     now = pycoflow.sweep(release / "plan.toml", out, workers=0)
     assert set(now.columns) >= set(then.columns)
     assert now["value"].to_list() == pytest.approx(then["value"].to_list())
