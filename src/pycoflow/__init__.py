@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from pycoflow.solver.result import Result
     from pycoflow.solver.solving import solve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "METHODS",
