@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.model.arrays import Floats, Ints, offsets
-from pycoflow.model.instance import Instance, Marker, Provenance, Recording
+from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.limits import LARGEST_NUMBER, SMALLEST_NUMBER, check_limit
 from pycoflow.model.markers import marker_implied_by
+from pycoflow.model.provenance import Placement, Provenance, Recording
 from pycoflow.model.units import port_rate
 
 
@@ -113,6 +114,7 @@ class Draft:
     files: list[str] = field(default_factory=list)
     estimates: list[str] = field(default_factory=list)
     recording: Recording | None = None
+    placement: Placement | None = None
     round_trips_error: str = ""
     job_weights: dict[str, float] = field(default_factory=dict)
     """The weights of named jobs. A coflow's own `job_weight` counts only if it names no job."""
@@ -219,6 +221,7 @@ class Draft:
                 tuple(self.estimates),
                 recording=self.recording,
                 round_trips_error=self.round_trips_error,
+                placement=self.placement,
             ),
         )
         trips = np.array([c.round_trips for c in self.coflows], float)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints, owners, sum_by
 from pycoflow.model.limits import check_limit, whole_number
+from pycoflow.model.provenance import Provenance
 
 
 class Marker(IntEnum):
@@ -28,32 +28,6 @@ class Marker(IntEnum):
     def label(self) -> str:
         """As files spell it."""
         return self.name.lower().replace("_", "-")
-
-
-class Recording(NamedTuple):
-    """What the input says really happened. Times are in ms."""
-
-    job_time: Mapping[str, float]
-    """By job id, how long the job took; for a training job, one step."""
-    wait_share: float | None = None
-    """The share of the tasks' time that they spent waiting for data."""
-    least_rate: float | None = None
-    """A rate that some host must have reached, in bytes per ms."""
-
-
-class Provenance(NamedTuple):
-    """Where an instance came from. No schedule depends on it."""
-
-    name: str = ""
-    files: tuple[str, ...] = ()
-    """The absolute paths of all that was read, so that none is written over."""
-    estimates: tuple[str, ...] = ()
-    """Sentences on what the input does not say, and was estimated."""
-    was_split: bool = False
-    """Whether the user chose into how many parts each flow is cut."""
-    recording: Recording | None = None
-    round_trips_error: str = ""
-    """Why the input's `round_trips` were ignored. That only matters with a round-trip time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,6 +131,25 @@ class Instance:
         """For each job, how many times it runs its training trace; zero for any other job."""
         return np.bincount(self.job[self.marker == Marker.STEP_END], minlength=len(self.job_ids))
 
+    @cached_property
+    def ranks_per_host(self) -> int:
+        """The most ranks of training jobs on one host. They share the host's port."""
+        if (placement := self.provenance.placement) is not None:
+            return placement.most_ranks_on_a_host()
+        # Files of release 0.3 and tables list no ranks, but an all-reduce of n ranks takes n - 1
+        # round trips, and each of its rings leaves each of its hosts once.
+        rings = [
+            k
+            for k, name in enumerate(self.coflow_ids if self.steps.any() else ())
+            if name.endswith(" gradients") or "all-reduce #" in name
+        ]
+        flows = np.isin(self.flow_coflow, rings) & self.on_network[self.flow_src]
+        senders = np.unique(
+            self.flow_coflow[flows] * np.int64(self.num_ports) + self.flow_src[flows]
+        )
+        coflows, hosts = np.unique(senders // self.num_ports, return_counts=True)
+        return int(((self.round_trips[coflows] + 1) // hosts).max(initial=1))
+
     @property
     def has_deadlines(self) -> bool:
         """Whether any coflow has a deadline."""
@@ -207,7 +200,8 @@ class Instance:
             InputError: The number is wrong, or the result would exceed the size limits.
         """
         check_limit("flows", self.num_flows * whole_number("the split", parts, 1), "the split")
-        chosen = replace(self, provenance=self.provenance._replace(was_split=True))
+        provenance = self.provenance._replace(was_split=True, parts=self.provenance.parts * parts)
+        chosen = replace(self, provenance=provenance)
         if parts == 1:
             return chosen
         return replace(

@@ -17,7 +17,7 @@ from pycoflow.formats.documents import expect, maybe, take
 from pycoflow.formats.source import Source, lines_of
 from pycoflow.formats.text import marked_encoding, unix_lines
 from pycoflow.model.draft import amount, name
-from pycoflow.model.limits import check_limit
+from pycoflow.model.limits import check_limit, in_range
 
 _EVENT = re.compile(rb'\s*\{\s*"Event"\s*:\s*"([^"]*)"')
 
@@ -36,6 +36,14 @@ class Stage:
     """For each attempt, from the first launch to the last finish of a successful task."""
     task_time: float = 0.0
     fetch_wait: float = 0.0
+
+    @property
+    def running_time(self) -> float:
+        return sum(last - first for first, last in self.attempts.values())
+
+    def job_name(self, number: int) -> str:
+        """A stage that no job lists is a job of its own, named after the stage's number."""
+        return f"job-of-stage-{number}" if self.job is None else f"job-{self.job}"
 
     def written(self) -> Counter[str]:
         sizes = Counter[str]()
@@ -56,6 +64,8 @@ class Application:
     ended: set[int] = field(default_factory=set)
     completed: dict[int, float] = field(default_factory=dict)
     """When each job ended, where the log says."""
+    input_bytes: float = 0.0
+    """What its successful tasks read from storage."""
 
     def job_of(self, stage: int) -> int | None:
         """Spark runs a stage for the earliest active job that needs it."""
@@ -176,6 +186,7 @@ def _task_end(app: Application, event: dict[str, Any], place: str) -> None:
     read = maybe(metrics, "Shuffle Read Metrics", place, dict)
     written = maybe(metrics, "Shuffle Write Metrics", place, dict)
     stage.read[host] += int(_number(read, "Remote Bytes Read", place))
+    app.input_bytes += _input_bytes(metrics)
     if size := int(_number(written, "Shuffle Bytes Written", place)):
         # Before 3.3 there is only the index, which a retry counts among the partitions it redoes.
         partition = info.get("Partition ID", None if attempt else info.get("Index"))
@@ -183,6 +194,13 @@ def _task_end(app: Application, event: dict[str, Any], place: str) -> None:
         stage.outputs[partition if known else -1 - len(stage.outputs)] = host, size
     stage.task_time += finish - launch
     stage.fetch_wait += min(finish - launch, _number(read, "Fetch Wait Time", place))
+
+
+def _input_bytes(metrics: dict[str, Any]) -> float:
+    """Only a note depends on it, so a wrong value counts as none."""
+    given = metrics.get("Input Metrics")
+    size = given.get("Bytes Read") if isinstance(given, dict) else None
+    return size if isinstance(size, int) and in_range(size) else 0
 
 
 _HANDLERS = {

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pycoflow.formats.spark.events import Application
+from pycoflow.formats.spark.events import Application, Stage
 from pycoflow.model.draft import Coflow, Draft
-from pycoflow.model.instance import Marker, Recording
+from pycoflow.model.instance import Marker
+from pycoflow.model.provenance import Recording
 
 _PROMPT_MS = 1000
 """A job that is submitted within this time of another's end is taken to have waited for it."""
@@ -62,19 +63,33 @@ def add_waits(draft: Draft, waits: Mapping[str, tuple[list[str], float]]) -> Non
         draft.add(start)
 
 
-def recording_of(apps: Mapping[str, Application], jobs: set[str | None]) -> Recording:
-    """`apps` are by the prefix of their names, and `jobs` are the names that the instance has."""
-    times, stages = {}, []
-    for prefix, app in apps.items():
+def recording_of(apps: Sequence[tuple[str, Application]], jobs: set[str]) -> Recording:
+    """Each application comes with the prefix of its names. The instance has the `jobs`."""
+    times: dict[str, float] = {}
+    fetch_wait = dict.fromkeys(jobs, 0.0)
+    stages: list[Stage] = []
+    left_out = 0
+    for prefix, app in apps:
         for job, end in app.completed.items():
             if job in app.submitted and f"{prefix}job-{job}" in jobs:
                 times[f"{prefix}job-{job}"] = max(end - app.submitted[job], 0.0)
-        stages += [stage for stage in app.stages.values() if f"{prefix}job-{stage.job}" in jobs]
+        started = set(app.submitted).union(*app.listed_by.values())
+        left_out += sum(f"{prefix}job-{job}" not in jobs for job in started)
+        for number, stage in app.stages.items():
+            if (name := prefix + stage.job_name(number)) in jobs:
+                stages.append(stage)
+                fetch_wait[name] += stage.fetch_wait
     working = sum(stage.task_time for stage in stages)
     rates = [
-        max(stage.read.values()) / running
+        max(stage.read.values()) / stage.running_time
         for stage in stages
-        if stage.read and (running := sum(last - first for first, last in stage.attempts.values()))
+        if stage.read and stage.running_time
     ]
-    share = sum(stage.fetch_wait for stage in stages) / working if working else None
-    return Recording(times, share, max(rates, default=0.0) or None)
+    return Recording(
+        times,
+        wait_share=sum(fetch_wait.values()) / working if working else None,
+        least_rate=max(rates, default=0.0) or None,
+        fetch_wait=fetch_wait,
+        jobs_left_out=left_out,
+        input_bytes=sum(app.input_bytes for _, app in apps),
+    )

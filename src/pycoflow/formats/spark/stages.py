@@ -28,7 +28,7 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
     )
     steps: dict[str, Step] = {}
     uses = Counter[str]()
-    by_prefix: dict[str, Application] = {}
+    prefixed: list[tuple[str, Application]] = []
     waits: dict[str, tuple[list[str], float]] = {}
     for app in applications:
         label = app.id or "app"
@@ -37,9 +37,9 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
             warn(f"{app.source}: application {quote(label)} is given twice, so it counts twice.")
             label += f"#{uses[label]}"
         prefix = f"{label}/" if several else ""
+        prefixed.append((prefix, app))
         if own := _steps(app, prefix, draft):
             steps |= own
-            by_prefix[prefix] = app
             waits |= _waits(app, prefix, own)
     if not steps:
         raise InputError(
@@ -56,7 +56,7 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
         )
     add_steps(draft, steps, waits)
     add_waits(draft, waits)
-    draft.recording = recording_of(by_prefix, {step.job for step in steps.values()})
+    draft.recording = recording_of(prefixed, {step.job for step in steps.values()})
     return draft
 
 
@@ -114,7 +114,7 @@ def _steps(app: Application, prefix: str, draft: Draft) -> dict[str, Step]:
         began = min(first for first, _ in stage.attempts.values())
         steps[f"{prefix}stage-{number}"] = Step(
             stage.place,
-            f"{prefix}job-of-stage-{number}" if stage.job is None else f"{prefix}job-{stage.job}",
+            prefix + stage.job_name(number),
             began if stage.job is None else app.submitted.get(stage.job, began),
             _compute_time(stage),
             [f"{prefix}stage-{parent}" for parent in parents[number]],
@@ -172,7 +172,7 @@ def _relevant(app: Application, parents: dict[int, list[int]]) -> list[int]:
 
 def _compute_time(stage: Stage) -> float:
     """The time its tasks were running, less the part of it that they spent waiting for data."""
-    running = sum(last - first for first, last in stage.attempts.values())
+    running = stage.running_time
     return running * (1 - stage.fetch_wait / stage.task_time) if stage.task_time else running
 
 

@@ -10,7 +10,7 @@ from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.stages import Step, add_steps
 from pycoflow.model.draft import Draft, amount, name
-from pycoflow.model.instance import Recording
+from pycoflow.model.provenance import Recording
 
 _Records = dict[str, tuple[dict[str, Any], str]]
 """Objects by id, each with its place."""

@@ -16,8 +16,9 @@ from pycoflow.formats.training.collectives import NOTHING, Collective, Flows, ro
 from pycoflow.formats.training.ranks import START, After, without_implied
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.draft import Coflow, Draft, same_text
-from pycoflow.model.instance import Marker, Recording
+from pycoflow.model.instance import Marker
 from pycoflow.model.limits import check_limit
+from pycoflow.model.provenance import Placement, Recording
 from pycoflow.model.units import port_rate, warn_if_bare
 
 
@@ -46,6 +47,8 @@ class Job:
     """When each step but the last ends."""
     recorded: float | None = None
     """The time that its trace records for a step."""
+    collective_time: float | None = None
+    """For how long in a step its trace records at least one collective."""
 
     def has_cycle(self) -> bool:
         waits = {n: transfer.after.keys() - {START} for n, transfer in enumerate(self.transfers)}
@@ -59,7 +62,10 @@ class Job:
 def build_draft(jobs: Sequence[Job], source: str, settings: Settings) -> Draft:
     draft, repeat = Draft(source, "B", "ms"), settings.repeat or 1
     draft.estimates.append("Collectives are taken as rings and direct all-to-alls.")
-    draft.recording = Recording({job.name: job.recorded for job in jobs if job.recorded})
+    draft.recording = Recording(
+        {job.name: job.recorded for job in jobs if job.recorded},
+        collective_time={job.name: job.collective_time for job in jobs if job.collective_time},
+    )
     local_rate = 0.0 if settings.local_rate is None else port_rate(settings.local_rate, "B")
     warn_if_bare(settings.local_rate, "B", "--local-rate")
     draft.reserve(repeat * sum(len(t.flows[2]) for job in jobs for t in job.transfers), source)
@@ -156,6 +162,8 @@ def _hosts(jobs: Sequence[Job], settings: Settings, draft: Draft) -> list[Ints]:
         raise InputError("--placement and --ranks-per-host both say where ranks run. Drop one.")
     else:
         named = _placed(jobs, settings, draft)
+    rank_hosts = {job.name: tuple(hosts) for job, hosts in zip(jobs, named, strict=True)}
+    draft.placement = Placement("packed" if settings.placement is None else "table", rank_hosts)
     return [np.array([draft.port(host) for host in hosts], np.int64) for hosts in named]
 
 

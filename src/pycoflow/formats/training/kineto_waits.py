@@ -208,8 +208,18 @@ def add_operations(rank: Rank, calls: list[Call], events: Events) -> None:
     )
     rank.span = (max(end, *(span.end for span in spans)) - start) / 1000
     _follow(rank, spans, sorted(moments), start, end)
+    rank.collective_time = _covered(spans) / max(len(steps), 1) / 1000
     if steps:
         rank.step_time = sum(step["dur"] for step in steps) / len(steps) / 1000
+
+
+def _covered(spans: list[_Span]) -> float:
+    """For how long at least one of them ran."""
+    total, reached = 0.0, -np.inf
+    for start, end in sorted((span.issued, span.end) for span in spans):
+        total += max(end - max(start, reached), 0.0)
+        reached = max(reached, end)
+    return total
 
 
 def _follow(

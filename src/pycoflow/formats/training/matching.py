@@ -45,6 +45,8 @@ def job_of(
     times = [rank.step_time for rank in ranks if rank.step_time]
     # Ranks leave a step together, so one that took longer only entered it early and waited.
     job.recorded = min(times, default=None)
+    busy = [rank.collective_time for rank in ranks if rank.collective_time]
+    job.collective_time = min(busy, default=None)
     shortest = min((rank.span for rank in ranks if rank.span), default=0.0)
     for rank in ranks:
         rank.align_start(shortest)

@@ -57,7 +57,8 @@ class Rank:
     """When each recorded step but the last ends."""
     step_time: float | None = None
     """The mean time that the trace records for a step."""
-
+    collective_time: float | None = None
+    """The mean time in a step during which at least one of its collectives ran."""
     lead: float = 0.0
     """The time from the start of the first step to the rank's first work."""
     span: float = 0.0
