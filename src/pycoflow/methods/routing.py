@@ -15,6 +15,7 @@ import numpy as np
 from pycoflow.jit import hot, kernel, sized
 from pycoflow.model.answer import FlowTimes
 from pycoflow.model.arrays import Floats, Ids, Ints, sum_by
+from pycoflow.model.ecmp import hashed_spines
 from pycoflow.model.problem import Problem
 
 OWN_WEIGHTS = (1e3, 0.0, 2.0)
@@ -40,7 +41,12 @@ class _Crossings(NamedTuple):
     last_bin: Ints
 
 
-def plan_spines(problem: Problem, times: FlowTimes, own_weight: float, passes: int) -> Ids:
+def hashed_routes(problem: Problem, seed: int) -> Ids:
+    """The routes that ECMP draws with this seed."""
+    return hashed_spines(problem.instance, problem.fabric.spines, seed)
+
+
+def plan_routes(problem: Problem, times: FlowTimes, own_weight: float, passes: int) -> Ids:
     """Each flow's spine. Passes after the first choose again, knowing all other choices."""
     instance, hosts, spines = problem.instance, problem.topology.hosts, problem.fabric.spines
     route = np.zeros(instance.num_flows, np.int32)
@@ -83,6 +89,9 @@ def plan_spines(problem: Problem, times: FlowTimes, own_weight: float, passes: i
             )
     route[flows] = chosen
     return route
+
+
+plan_spines = plan_routes
 
 
 @hot

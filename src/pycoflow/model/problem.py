@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
-from pycoflow.model.arrays import Floats, Ids, Ints, max_by
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints, max_by
 from pycoflow.model.fabric import Fabric, identical_cores, rtt_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.latency import Reduction, without_latency
@@ -68,6 +68,24 @@ class Problem:
     def reduction(self) -> Reduction:
         """The same problem without round trips. Methods and bounds work on that."""
         return without_latency(self)
+
+    @property
+    def routes(self) -> Ids | None:
+        """Each flow's route. None with spraying, and with planned routing until it is planned."""
+        return self.spine
+
+    def with_routes(self, routes: Ids) -> Problem:
+        return replace(self, spine=routes)
+
+    def redrawn(self, seed: int) -> Problem:
+        """The problem under another seed of the ECMP hash."""
+        return replace(self, seed=seed, spine=None)
+
+    def restricted_to(self, instance: Instance, flows: Flags) -> Problem:
+        """The problem of an instance that has only these flows, each on the route that it has."""
+        return replace(
+            self, instance=instance, spine=None if self.spine is None else self.spine[flows]
+        )
 
     @property
     def users_instance(self) -> Instance:

@@ -7,6 +7,7 @@ numbers. The first two links of a path are always the sender's port and the rece
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pycoflow.model.arrays import Flags, Floats, Ids, Ints
 from pycoflow.model.fabric import Fabric, hosts_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
+from pycoflow.model.schedule import Schedule
 
 NO_LINK = -1
 """Fills up the row of a path that is shorter than the longest."""
@@ -55,6 +57,8 @@ class Topology:
         self._instance = instance
         self._spine = spine
         self.spines = 1 if spine is None else fabric.spines
+        self.has_choice = fabric.spines > 1
+        """Whether some flow may have more than one route."""
         self.hosts = hosts = hosts_of(fabric, instance)
         ports = len(hosts.capacity)
         uplinks = hosts.uplink / self.spines
@@ -93,6 +97,13 @@ class Topology:
         rack = self.hosts.rack
         crosses: Flags = rack[self._instance.flow_src] != rack[self._instance.flow_dst]
         return crosses
+
+    def with_route_column(self, schedule: Schedule) -> Schedule:
+        """The schedule with each segment's route, if flows have routes."""
+        if self._spine is None:
+            return schedule
+        spine = np.where(self.crosses_racks(), self._spine, np.int32(-1))
+        return replace(schedule, spine=spine[schedule.flow])
 
     def link_name(self, link: int) -> tuple[str, str]:
         """The host or the rack that a link belongs to, and which way it goes."""
