@@ -125,6 +125,11 @@ class Fabric:
         """The number of cores."""
         return len(self.core_speeds)
 
+    @property
+    def nics_per_host(self) -> int:
+        """The number of network cards in each host."""
+        return self.cores
+
     def count_racks(self, hosts: int) -> int:
         """Count the racks.
 

@@ -74,6 +74,11 @@ class Problem:
         """Each flow's route. None with spraying, and with planned routing until it is planned."""
         return self.spine
 
+    @property
+    def needs_routes(self) -> bool:
+        """Whether its routes are still to be planned."""
+        return self.fabric.routing == "planned" and self.routes is None
+
     def with_routes(self, routes: Ids) -> Problem:
         return replace(self, spine=routes)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.model.answer import Answer, dscp, kept_schedule
+from pycoflow.model.answer import Answer, kept_schedule
 from pycoflow.model.arrays import ranks
 from pycoflow.model.limits import check_limit
 from pycoflow.model.problem import Problem
@@ -110,7 +110,7 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
             for k in range(len(rank))
         ],
         flows,
-        [dscp(level, classes) for level in range(classes)],
+        list(predicted.details.dscp_values(classes)),
         _PATIENCE,
         _PATIENCE + _OVERRUN * scale.seconds * float(predicted.details.done.max()),
     )

@@ -1,8 +1,26 @@
-"""A network and its links in words."""
+"""A fabric and its links in words."""
 
 from __future__ import annotations
 
+import numpy as np
+
 from pycoflow.model.problem import Problem
+from pycoflow.model.units import TimeFormat
+from pycoflow.report import wording
+
+ABSENT = {
+    "network": "no table of cables",
+    "rails": "1 rail",
+    "racks": "no racks",
+    "oversubscription": "no uplinks",
+    "pods": "no pods",
+    "pod_oversubscription": "no pods",
+    "spines": "1 spine",
+    "routing": "spray",
+    "degrade": "no slow link",
+    "rtt": "rtt 0",
+}
+"""What a label says for a setting that this fabric lacks and another has."""
 
 
 def link_text(owner: str, way: str) -> str:
@@ -10,24 +28,34 @@ def link_text(owner: str, way: str) -> str:
     return f"rack {owner} {way}" if way.startswith("uplink") else f"{owner} {way}"
 
 
-def network_parts(problem: Problem) -> list[tuple[str, str]]:
-    """Each feature of the network in words, or "" if it has none, with the words for having none.
+def link_label(problem: Problem, link: int) -> str:
+    return link_text(*problem.topology.link_name(link))
 
-    The list is equally long for all problems.
-    """
-    fabric = problem.fabric
-    racks = ""
+
+def fabric_parts(problem: Problem) -> dict[str, str]:
+    """A short phrase for each setting, or "" if the fabric lacks it."""
+    fabric, instance = problem.fabric, problem.instance
+    parts = {"cores": wording.counted(problem.cores, "core"), "rate": _port_rates(problem)}
+    parts |= dict.fromkeys(ABSENT, "")
+    if set(fabric.core_speeds) != {1}:
+        parts["cores"] += f" of speed {':'.join(f'{s:g}' for s in fabric.core_speeds[:16])}"
     if fabric.has_racks:
-        count = fabric.count_racks(int(problem.instance.on_network.sum()))
-        rates = "their own rates" if fabric.uplinks else f"{fabric.oversubscription:g}:1"
-        racks = f"{_counted(count, 'rack')} at {rates}"
-    routed = fabric.spines > 1 or fabric.routing != "spray"
-    return [
-        (racks, "no racks"),
-        (_counted(fabric.spines, "spine") if routed else "", "1 spine"),
-        (fabric.routing if routed else "", "spray"),
-    ]
+        parts["racks"] = wording.counted(fabric.count_racks(int(instance.on_network.sum())), "rack")
+        parts["oversubscription"] = (
+            "their own rates" if fabric.uplinks else f"{fabric.oversubscription:g}:1"
+        )
+    if fabric.spines > 1 or fabric.routing != "spray":
+        parts["spines"] = wording.counted(fabric.spines, "spine")
+        parts["routing"] = fabric.routing
+    if problem.rtt:
+        parts["rtt"] = f"rtt {TimeFormat.fitting(problem.rtt, instance.time_unit)(problem.rtt)}"
+    return parts
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _port_rates(problem: Problem) -> str:
+    instance = problem.instance
+    hosts = problem.links.capacity[: instance.num_ports][instance.on_network]
+    if not len(hosts):
+        return wording.rate_text(instance)
+    low, high = (wording.rate_text(instance, share) for share in (np.min(hosts), np.max(hosts)))
+    return low if low == high else f"{low} to {high}"
