@@ -5,8 +5,10 @@ A trial run on a tiny instance runs as plain Python, and shows which kernels are
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -72,7 +74,8 @@ def _helping(part: str, wanted: bool, at_once: bool) -> Iterator[None]:
     def start() -> None:
         if wanted and not children:
             quiet, line = subprocess.DEVNULL, python_module(__name__, part)
-            children.append(subprocess.Popen(**line, stdin=quiet, stdout=quiet, stderr=quiet))
+            pipe = subprocess.PIPE  # The child reads from it to learn that this process has ended.
+            children.append(subprocess.Popen(**line, stdin=pipe, stdout=quiet, stderr=quiet))
 
     if at_once:
         start()
@@ -82,7 +85,7 @@ def _helping(part: str, wanted: bool, at_once: bool) -> Iterator[None]:
     finally:
         for child in children:
             child.kill()
-            child.wait()
+            child.communicate()
 
 
 def _calls(work: Callable[[], None]) -> list[_Call]:
@@ -111,5 +114,12 @@ def _help_with(part: str) -> None:
         kernel.machine().compile(types)
 
 
+def _end_with_parent() -> None:
+    """However the parent ends, the system closes its end of the pipe."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _help_with(sys.argv[1])
