@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +16,14 @@ from pycoflow.model.instance import Instance
 OrderRule = Callable[[Instance], Iterable[str | int]]
 """Returns every coflow's id, the most urgent first."""
 
-CoreRule = Callable[[Instance, Ints, int], ArrayLike]
-"""From the instance, the coflows' indices in order, and the number of cores: each flow's core."""
+CoreRule = Callable[..., ArrayLike]
+"""From the instance, the coflows' indices in order, and the number of cores: each flow's core.
+
+A rule with a parameter named `speeds` also gets the speed of each core.
+"""
+
+Interval = float | Literal["coflows"] | None
+"""How long a policy may keep its rates after a flow ends. None is the default rule."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +52,77 @@ class ActiveFlows:
     """For each lane, the most that its shares may add up to. On the paper's fabric, 1."""
     uplinks: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """For each flow, the lanes out of its sender's rack and into its receiver's, or two -1."""
+    links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """For each flow, a row of all its lanes, filled up with -1. The two ports come first."""
+
+
+@dataclass(frozen=True)
+class ActiveCoflows:
+    """The coflows that are ready and unfinished, in order of arrival.
+
+    Each array has an entry for each of them. Sizes are in the instance's unit.
+    """
+
+    instance: Instance
+    now: float
+    """The current time."""
+    coflow: Ints
+    """An index into `instance.coflow_ids`."""
+    sent: Floats
+    """What it has sent so far. At one of the policy's thresholds, this is not below it."""
+    remaining: Floats
+    """What it has still to send."""
+    width: Ints
+    """The number of its unfinished flows."""
+    _measure_bottlenecks: Callable[[], Floats] = field(repr=False, compare=False)
+
+    @cached_property
+    def bottleneck(self) -> Floats:
+        """The most that it has left on any one lane, divided by that lane's capacity."""
+        return self._measure_bottlenecks()
+
+
+@dataclass(frozen=True)
+class ArrivingCoflow:
+    """A coflow that has become ready, and whose flows need their cores."""
+
+    instance: Instance
+    now: float
+    """The current time."""
+    coflow: int
+    """An index into `instance.coflow_ids`."""
+    flow: Ints
+    """The position in the input of each of its flows that has something to send."""
+    size: Floats
+    """Of each of those flows, in the instance's unit."""
+    links: Ints
+    """`links[core, i]` is the row of lanes that flow i would use on a core, filled up with -1."""
+    speeds: Floats
+    """Of each core."""
+    capacity: Floats
+    """For each lane, the most that its shares may add up to."""
+    backlog: Floats
+    """For each lane, the size that earlier coflows have still to send on it."""
+
+
+class Allocation(NamedTuple):
+    """A policy's answer, with a time by which the policy is asked again."""
+
+    shares: ArrayLike
+    """What `allocate` or `rank` would otherwise return. All shares may be zero."""
+    until: float
+    """A time after `now`. An arrival or the end of a flow may bring the next call sooner."""
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """An online policy. Its class's name, or its `name` if it has one, labels its results."""
+    """An online policy that sets rates. Its `name`, or else its class's name, labels its results.
 
-    def allocate(self, flows: ActiveFlows) -> ArrayLike:
+    It may also have a method `choose_cores(arriving)`, which gets an `ArrivingCoflow` and returns
+    one core for the whole coflow or one for each flow.
+    """
+
+    def allocate(self, flows: ActiveFlows) -> ArrayLike | Allocation:
         """Choose the rates of the active flows.
 
         Args:
@@ -59,6 +130,26 @@ class Policy(Protocol):
 
         Returns:
             Each flow's share of the port rate. The shares on a lane must not exceed its capacity.
+        """
+
+
+@runtime_checkable
+class RankingPolicy(Protocol):
+    """An online policy that ranks coflows, and leaves their rates to the simulator.
+
+    Its attribute `sharing` says how a coflow uses what those before it leave: "even", "madd",
+    "greedy" (the default) or "fair". If it has `thresholds`, it is also asked whenever a coflow has
+    sent one of those sizes. It may have `name` and `choose_cores`, as a `Policy` may.
+    """
+
+    def rank(self, coflows: ActiveCoflows) -> ArrayLike | Allocation:
+        """Choose the order of the active coflows.
+
+        Args:
+            coflows: The coflows that are ready and unfinished.
+
+        Returns:
+            A key for each coflow. The lowest is served first, and ties go by arrival.
         """
 
 

@@ -117,7 +117,8 @@ class Sharing:
         if cores is not None:
             traffic.lanes[:] += cores[:, None] * np.int32(traffic.num_links)
             coflows = min(flows, coflows * setup.problem.cores)
-        interval = -1.0 if setup.interval is None else float(setup.interval)
+        interval = -1.0 if setup.interval in (None, "coflows") else float(setup.interval or 0)
+        coflow_events_only |= setup.interval == "coflows"
         portions, arrived = max(_WORK / max(flows, 1), 100.0), np.zeros(1, np.int64)
         self.rule = Rule(numbers, limits, coflow_events_only, interval, portions, ranking, arrived)
         (src, dst), (left, rate) = np.empty((2, flows), np.uint32), np.empty((2, flows))

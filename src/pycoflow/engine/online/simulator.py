@@ -7,7 +7,7 @@ report progress and to let Ctrl-C through.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from pycoflow.engine.online.events import QUEUED, RELEASED, Events, events_of, is_idle
 from pycoflow.engine.online.traffic import SEGMENTS, Traffic
@@ -37,7 +37,7 @@ class Setup(NamedTuple):
     problem: Problem
     demand: Demand
     sink: Sink
-    interval: float | None = None
+    interval: float | Literal["coflows"] | None = None
 
 
 def hand_over(batch: Segments, traffic: Traffic, setup: Setup) -> None:

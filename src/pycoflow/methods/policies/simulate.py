@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
 from pycoflow.engine.online.simulator import Setup, Sink, simulate
 from pycoflow.lazy import load
-from pycoflow.methods.plugins import Aalo, Policy
+from pycoflow.methods.plugins import Aalo, Policy, RankingPolicy
 from pycoflow.methods.table import TABLE
 from pycoflow.model.answer import ClassChange
 from pycoflow.model.arrays import Floats, Ints, ranks
@@ -36,7 +41,43 @@ class SegmentStore:
         return Schedule.join(self._parts, origin) if self.segments <= self._most else None
 
 
-def run_policy(policy: str | Aalo | Policy, setup: Setup, clock: Clock) -> Floats:
+class Run(NamedTuple):
+    done: Floats
+    """Each coflow's completion."""
+    exact: bool
+    """False if rates were held past the end of a flow."""
+    changes: Sequence[ClassChange] = ()
+
+
+def simulate_policy(
+    policy: str | Aalo | Policy | RankingPolicy | Ints,
+    setup: Setup,
+    clock: Clock,
+    classes: int | None = None,
+    noted: bool = True,
+) -> Run:
+    """Run a policy, or serve the coflows in a fixed order. The segments go to the sink.
+
+    With `classes`, only so many priority classes enforce the order. If `noted`, the run lists each
+    change of class.
+    """
+    if classes is not None:
+        assert isinstance(policy, str | np.ndarray)
+        return _in_classes(policy, classes, setup, clock, noted)
+    if isinstance(policy, np.ndarray):
+        from pycoflow.methods.policies.sincronia import in_order
+
+        network = in_order(setup, ranks(policy).astype(float))
+        return Run(simulate(setup.demand, network, clock), _is_exact(setup))
+    return Run(run_policy(policy, setup, clock), _is_exact(setup))
+
+
+def _is_exact(setup: Setup) -> bool:
+    small = len(setup.demand.flows.duration) < 10_000
+    return setup.interval == 0 or (small and setup.interval in (None, "coflows"))
+
+
+def run_policy(policy: str | Aalo | Policy | RankingPolicy, setup: Setup, clock: Clock) -> Floats:
     """Each coflow's completion. The segments go to the sink."""
     if isinstance(policy, str):
         network = load(TABLE[policy].code)(setup)
@@ -47,22 +88,25 @@ def run_policy(policy: str | Aalo | Policy, setup: Setup, clock: Clock) -> Float
     return simulate(setup.demand, network, clock)
 
 
-def run_job_classes(job_class: Ints, setup: Setup, clock: Clock) -> None:
+def run_job_classes(job_class: Ints, setup: Setup, clock: Clock) -> Run:
     from pycoflow.methods.policies.job_classes import network
 
-    simulate(setup.demand, network(setup, job_class), clock)
+    return Run(simulate(setup.demand, network(setup, job_class), clock), _is_exact(setup))
 
 
 def run_in_classes(
     order: str | Ints, classes: int, setup: Setup, clock: Clock
-) -> list[ClassChange]:
+) -> Sequence[ClassChange]:
+    return _in_classes(order, classes, setup, clock, True).changes
+
+
+def _in_classes(order: str | Ints, classes: int, setup: Setup, clock: Clock, noted: bool) -> Run:
     """Enforce a fixed order, or the named policy's. The segments go to the sink."""
     from pycoflow.methods.policies.classes import InClasses
 
     if isinstance(order, str):
         keys = load(TABLE[order].order or "")(setup.problem, setup.demand)
-        network = InClasses(setup, keys, 1 if order == "fair" else classes, noted=True)
+        network = InClasses(setup, keys, 1 if order == "fair" else classes, noted)
     else:
-        network = InClasses(setup, ranks(order).astype(float), classes, noted=True)
-    simulate(setup.demand, network, clock)
-    return network.changes
+        network = InClasses(setup, ranks(order).astype(float), classes, noted)
+    return Run(simulate(setup.demand, network, clock), _is_exact(setup), network.changes)

@@ -15,12 +15,12 @@ from pycoflow.engine.online.sharing import Rule, Sharing, holds_rates
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import helper, hot
 from pycoflow.methods.policies.rankings import active_loads, by_bssi, note_order
-from pycoflow.model.arrays import Ints
+from pycoflow.model.arrays import Floats, Ints
 
 
 @helper
 def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
-    if rule.arrived[0]:
+    if rule.arrived[0] and len(rule.ranking.unit):
         loads = active_loads(active, room, coflows, rule.ranking)
         note_order(active, by_bssi(loads, active.coflow[:coflows], rule.ranking), rule.numbers)
     serve_in_order(active, room, ranked(active, coflows, rule.numbers), rule)
@@ -46,3 +46,8 @@ def network(setup: Setup) -> Network:
     if setup.demand.links.ideal:
         return greedy_matching.GreedyMatching(setup, MATCHING_LOOP, ranking)
     return Sharing(setup, _LOOP, numbers=np.zeros(len(ranking.unit)), ranking=ranking)
+
+
+def in_order(setup: Setup, key: Floats) -> Network:
+    """The same service, in an order that never changes."""
+    return Sharing(setup, _LOOP, numbers=key)

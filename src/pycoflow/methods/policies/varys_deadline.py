@@ -20,6 +20,7 @@ from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
 from pycoflow.engine.online.simulator import Setup
 from pycoflow.jit import helper
 from pycoflow.methods.policies.varys import backfill
+from pycoflow.model.arrays import Flags
 
 NEW, ADMITTED, REFUSED = 0.0, 1.0, -1.0
 """`Rule.numbers` holds each coflow's deadline, and then one of these for each."""
@@ -44,7 +45,13 @@ def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: fl
 _LOOP = event_loop(_allocate)
 
 
-def network(setup: Setup) -> Sharing:
+class Admission(Sharing):
+    @property
+    def admitted(self) -> Flags:
+        return np.equal(self.rule.numbers[len(self.rule.numbers) // 2 :], ADMITTED)
+
+
+def network(setup: Setup) -> Admission:
     instance = setup.problem.instance
     numbers = np.append(instance.deadline - instance.origin, np.full(instance.num_coflows, NEW))
-    return Sharing(setup, _LOOP, numbers=numbers, coflow_events_only=True)
+    return Admission(setup, _LOOP, numbers=numbers, coflow_events_only=True)
