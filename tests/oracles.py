@@ -297,6 +297,8 @@ def lanes_of(instance, fabric):
         h: (fabric.host_rates.get(h) or instance.rate) / instance.rate for h in instance.port_names
     }
     rack = {host: fabric.racks.get(host) for host in rate}
+    ports = zip(instance.port_names, instance.local_rate / instance.rate, strict=False)
+    local = {port: share for port, share in ports if share}
 
     def lanes(f, core):
         src, dst = (instance.port_names[ends[f]] for ends in (instance.flow_src, instance.flow_dst))
@@ -304,7 +306,9 @@ def lanes_of(instance, fabric):
         for way, host in (("up", src), ("down", dst)) if rack[src] != rack[dst] else ():
             together = sum(rate[other] for other in rate if rack[other] == rack[host])
             links[way, rack[host]] = together / fabric.oversubscription
-        return {(core, link): share * fabric.core_speeds[core] for link, share in links.items()}
+        inside = {link: local[link[1]] for link in links if link[1] in local}
+        on_core = {(core, link): links[link] * fabric.core_speeds[core] for link in links}
+        return {lane: c for lane, c in on_core.items() if lane[1] not in inside} | inside
 
     return lanes
 

@@ -1,8 +1,10 @@
 """Each bound against the exact optimum of tiny instances, with all features mixed."""
 
+import dataclasses
 import os
 import random
 
+import numpy as np
 import pytest
 
 import oracles
@@ -65,6 +67,24 @@ def test_no_bound_exceeds_the_optimum(seed):
     assert max(bounds.values()) <= optimum * (1 + 1e-7) + 1e-6, (optimum, bounds)
     result = pycoflow.solve(instance, fabric=fabric, mode=mode, objective=objective)
     assert result.lower_bound - 1e-6 <= optimum * (1 + 1e-7) and optimum <= result.value + 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::pycoflow.errors.InputWarning")
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+def test_no_bound_exceeds_the_optimum_with_links_inside_hosts(seed):
+    chance = random.Random(seed)
+    mode = chance.choice(["divisible", "indivisible"])
+    objective = chance.choice(["completion", "job-completion", "makespan", "late"])
+    instance = tiny_instance(chance, 3)
+    local_rate = [chance.choice([0, 0.5, 2, 2]) for _ in instance.port_names]
+    instance = dataclasses.replace(instance, local_rate=np.array(local_rate, float))
+    fabric = pycoflow.Fabric(core_speeds=[chance.choice([1, 2, 0.25]) for _ in range(2)])
+    lanes = oracles.lanes_of(instance, fabric)
+    optimum = oracles.true_optimum(instance, 2, mode, objective, lanes)
+    bounds = every_bound(Problem(instance, 2, mode, objective, fabric))
+    assert max(bounds.values()) <= optimum * (1 + 1e-7) + 1e-6, (optimum, bounds)
+    result = pycoflow.solve(instance, fabric=fabric, mode=mode, objective=objective)
+    assert optimum <= result.value + 1e-4
 
 
 def test_a_hopeless_successor_does_not_make_its_predecessors_late():

@@ -92,7 +92,7 @@ def prove(
     refused, head = infeasible(problem, demand), heads(demand.graph, demand.min_duration)
     quick, due = quick_proof(problem, demand), _latest(problem, demand, refused)
     weight = np.where(np.isfinite(problem.due), problem.instance.weight, 0.0)
-    node, time = owners(demand.loads.start), demand.loads.load / demand.speed
+    node, time = owners(demand.loads.start), demand.pooled_times(demand.loads)
     kept = (np.isfinite(due) & ~refused)[node]
     entries = by_port(*(c[kept] for c in (demand.loads.port, node, time, time, head[node])))
     earlier, later = demand.graph.pred, owners(demand.graph.start)

@@ -34,7 +34,7 @@ def combinatorial_bound(problem: Problem, demand: Demand) -> tuple[float, str]:
 
 def _drain_bound(demand: Demand, head: Floats, tail: Floats) -> float:
     """Jackson's rule finds the worst set: its least head, plus its load, plus its least tail."""
-    node, time = owners(demand.loads.start), demand.loads.load / demand.speed
+    node, time = owners(demand.loads.start), demand.pooled_times(demand.loads)
     entries = by_port(demand.loads.port, node, time, time, head[node])
     after = tail[entries.node]
     return float((run_ports(entries, after)[1] + after).max())

@@ -102,9 +102,11 @@ class Tiers(Prover):
         """The least weighted time past their floors of these coflows, all ready at time zero."""
         loads, size = self.demand.loads, len(tier)
         entries = spans(loads.start, tier)
+        # A link inside a host is not slower on a slow core, so it is left out.
+        on_core = np.where(self.demand.links.local[loads.port[entries]], 0.0, loads.load[entries])
         ports, port = np.unique(loads.port[entries], return_inverse=True)
         load = np.zeros((size, len(ports)))
-        load[np.repeat(np.arange(size), np.diff(loads.start)[tier]), port] = loads.load[entries]
+        load[np.repeat(np.arange(size), np.diff(loads.start)[tier]), port] = on_core
         fullest = np.zeros(1 << size)
         _fullest_ports(load, np.zeros((size + 1, len(ports))), fullest)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from pycoflow.checking.network import Network
 from pycoflow.errors import quote
-from pycoflow.jit import hot, kernel, sized
+from pycoflow.jit import hot, inline, kernel, sized
 from pycoflow.model.answer import FlowTimes
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.problem import Problem
@@ -64,7 +64,8 @@ class Timed(Verdict):
 class _Fabric(NamedTuple):
     paths: Ids
     """Each flow's links: its two ports and, where there are racks, two uplinks or -1 twice."""
-    links: int
+    stride: Ints
+    """For each link, the distance between its lanes on consecutive cores."""
     cores: int
     room: Floats
     """The share that each link of each core may still take; all of it between batches."""
@@ -90,7 +91,7 @@ class Checker:
         most = float(capacity.max(initial=1 + tolerance))
         self._fabric = _Fabric(
             network.paths(),
-            network.links,
+            network.stride,
             problem.cores,
             capacity.copy(),
             capacity,
@@ -177,7 +178,8 @@ class Checker:
         if not short.any():
             return
         flow, hop = np.nonzero((fabric.paths >= 0) & (tally[:, _CORE, None] >= 0))
-        lane = tally[flow, _CORE].astype(np.int64) * fabric.links + fabric.paths[flow, hop]
+        link = fabric.paths[flow, hop]
+        lane = tally[flow, _CORE].astype(np.int64) * fabric.stride[link] + link
         order = np.lexsort((tally[flow, _LAST], lane))
         flow, hop, lane = flow[order], hop[order], lane[order]
         totals = sum_by(lane, duration[flow], len(fabric.room))
@@ -194,7 +196,11 @@ class Checker:
             )
 
     def _check_cores(self) -> None:
-        core, other = self._tally[:, _CORE], self._tally[:, _OTHER_CORE]
+        """A flow inside a host uses no core, so the core that its segments name does not count."""
+        instance = self._instance
+        on_core = instance.on_network[instance.flow_src] | instance.on_network[instance.flow_dst]
+        core = np.where(on_core, self._tally[:, _CORE], -1)
+        other = np.where(on_core, self._tally[:, _OTHER_CORE], -1)
         for flow in np.flatnonzero(other >= 0)[:MOST_NAMED]:
             self._note("core", f"{self._flow(flow)} uses cores {core[flow]:g} and {other[flow]:g}")
         if self._problem.mode == "indivisible":
@@ -241,9 +247,10 @@ class Checker:
 
     def _overload(self, batch: Segments, row: int, hop: int) -> str:
         flow = batch.flow[row]
+        on_core = self._fabric.stride[self._fabric.paths[flow, hop]] > 0
+        where = f" of core {batch.core[row]}" if on_core else ""
         return (
-            f"{self._link(flow, hop)} of core "
-            f"{batch.core[row]} exceeds its rate at {self._at(batch.start[row])}, "
+            f"{self._link(flow, hop)}{where} exceeds its rate at {self._at(batch.start[row])}, "
             f"when {self._flow(flow)} starts"
         )
 
@@ -268,6 +275,11 @@ def check(
     with sized(max(problem.size, len(schedule) // _SEGMENTS_A_FLOW)):
         checker.feed(schedule)
         return checker.verdict()
+
+
+@inline
+def _lane(fabric: _Fabric, core: int, link: int) -> np.uint64:
+    return np.uint64(core * fabric.stride[np.uint64(link)] + link)
 
 
 @kernel
@@ -311,7 +323,7 @@ def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float,
             crowded = start < opened
             for hop in range(fabric.paths.shape[1]):
                 if fabric.paths[flow, hop] >= 0:
-                    lane = np.uint64(core * fabric.links + fabric.paths[flow, hop])
+                    lane = _lane(fabric, core, fabric.paths[flow, hop])
                     room[lane] -= share
                     crowded |= room[lane] < 0
     _forget(batch, fabric, run, rows)
@@ -321,12 +333,12 @@ def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float,
 @hot
 def _forget(batch: Segments, fabric: _Fabric, low: int, high: int) -> None:
     if high - low > len(fabric.room):
-        for lane in range(len(fabric.room)):
-            fabric.room[lane] = fabric.capacity[lane]
+        for each in range(len(fabric.room)):
+            fabric.room[each] = fabric.capacity[each]
         return
     for row in range(low, high):
         for hop in range(fabric.paths.shape[1]):
-            lane = batch.core[row] * fabric.links + max(fabric.paths[batch.flow[row], hop], 0)
+            lane = _lane(fabric, batch.core[row], max(fabric.paths[batch.flow[row], hop], 0))
             fabric.room[lane] = fabric.capacity[lane]
 
 
@@ -341,18 +353,18 @@ def _sweep(batch: Segments, by_start: Ints, by_end: Ints, fabric: _Fabric, found
             old = by_end[ended]
             for hop in range(paths.shape[1]):
                 if paths[batch.flow[old], hop] >= 0:
-                    lane = batch.core[old] * fabric.links + paths[batch.flow[old], hop]
+                    lane = _lane(fabric, batch.core[old], paths[batch.flow[old], hop])
                     room[lane] += batch.share[old]
             ended += 1
         for hop in range(paths.shape[1]):
             if paths[batch.flow[row], hop] >= 0:
-                lane = batch.core[row] * fabric.links + paths[batch.flow[row], hop]
+                lane = _lane(fabric, batch.core[row], paths[batch.flow[row], hop])
                 room[lane] -= batch.share[row]
                 if room[lane] < 0 and batch.share[row] > 0 and noted < len(found):
                     found[noted, 0], found[noted, 1] = row, hop
                     noted += 1
-    for lane in range(len(room)):
-        room[lane] = fabric.capacity[lane]
+    for each in range(len(room)):
+        room[each] = fabric.capacity[each]
 
 
 @kernel

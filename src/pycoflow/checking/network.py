@@ -23,7 +23,14 @@ class Network:
         to_spines = (self._uplinks / self._spines).repeat(self._spines)
         rates = np.concatenate([hosts.capacity, to_spines]).repeat(2)
         self.links = len(rates)
-        self.capacity: Floats = np.outer(problem.fabric.core_speeds, rates).ravel()
+        capacity = np.outer(problem.fabric.core_speeds, rates)
+        self.stride = np.full(self.links, self.links)
+        """A link's lane on core c is c × stride + link. A link inside a host has only one."""
+        for port in np.flatnonzero(~self._instance.on_network):
+            both_ways = slice(2 * port, 2 * port + 2)
+            capacity[:, both_ways] = self._instance.local_rate[port] / self._instance.rate
+            self.stride[both_ways] = 0
+        self.capacity: Floats = capacity.ravel()
         """Of each link of each core, core by core."""
 
     def paths(self) -> Ids:

@@ -68,6 +68,8 @@ def _for_coflows(demand: Demand, order: Ints, load: Floats, chosen: Ids) -> None
             tried[core, 0], tried[core, 1] = peak[core, 0], peak[core, 1]
             for e in range(loads.start[k], loads.start[k + 1]):
                 port = loads.port[e]
+                if links.local[port]:
+                    continue
                 time = load[port, core] + loads.load[e] / links.speed[core]
                 tried[core, links.side[port]] = max(tried[core, links.side[port]], time)
             if tried[core, 0] + tried[core, 1] < tried[best, 0] + tried[best, 1]:

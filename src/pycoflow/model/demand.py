@@ -66,6 +66,11 @@ class Demand(NamedTuple):
     speed: float
     """Of all cores together."""
 
+    def pooled_times(self, loads: Loads) -> Floats:
+        """The time that each load takes if all the lanes of its link work on it."""
+        times: Floats = loads.load / self.links.pooled_speed()[loads.port]
+        return times
+
 
 def graph_of(instance: Instance) -> Graph:
     return Graph(
@@ -94,7 +99,8 @@ def demand_of(problem: Problem) -> Demand:
     graph = graph_of(instance)
     loads, longest = port_loads(flows, links)
     bottleneck = max_by(owners(loads.start), loads.load, count)
-    own = np.maximum(longest, bottleneck / (speed if problem.splits else fastest))
+    usable = links.pooled_speed()[loads.port] if problem.splits else fastest
+    own = np.maximum(longest, max_by(owners(loads.start), loads.load / usable, count))
     ports = len(links.capacity)
     demand = Demand(flows, loads, graph, links, ports, bottleneck, longest, own, speed)
     if problem.splits:
@@ -119,6 +125,12 @@ def path_length(flows: Flows, f: int) -> int:
     while flows.path[f, hops - 1] < 0:
         hops -= 1
     return hops  # type: ignore[no-any-return]
+
+
+@inline
+def lane_of(links: Links, core: int, link: int) -> int:
+    """`Links.lanes` for kernels."""
+    return link if links.local[link] else core * len(links.capacity) + link
 
 
 def merge_loads(loads: Loads, group_of: Ints, groups: int, ports: int) -> Loads:

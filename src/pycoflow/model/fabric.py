@@ -220,12 +220,12 @@ class Hosts(NamedTuple):
 
 
 def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
-    """A port inside a host divides its rate among the cores, and counts as in the first rack."""
+    """A port inside a host has its whole rate at the fastest speed. It is in the first rack."""
     on_network = instance.on_network
     hosts = _network_hosts(fabric, instance, on_network)
     if on_network.all():
         return hosts
-    capacity = instance.local_rate / (instance.rate * sum(fabric.core_speeds))
+    capacity = instance.local_rate / (instance.rate * max(fabric.core_speeds))
     capacity[on_network] = hosts.capacity
     rack = np.zeros(instance.num_ports if len(hosts.rack) else 0, np.int64)
     rack[on_network[: len(rack)]] = hosts.rack

@@ -1,8 +1,9 @@
 """The links of a fabric, and the one table that says which of them each flow crosses.
 
-Every core has the same links, and a flow uses those of one core. Nothing outside this module knows
-what a rack is: the engine, the policies, the search and the bounds take a path as a list of link
-numbers. The first two links of a path are always the sender's port and the receiver's.
+Every core has the same links, and a flow uses those of one core. Only a link inside a host belongs
+to no core: it exists once, whichever core a flow is given. Nothing outside this module knows what a
+rack is: the engine, the policies, the search and the bounds take a path as a list of link numbers.
+The first two links of a path are always the sender's port and the receiver's.
 """
 
 from __future__ import annotations
@@ -33,11 +34,16 @@ class Links(NamedTuple):
     """0 for a link on the sender's side, and 1 for one on the receiver's."""
     first_inner: int
     """The number of the first link that is not a port."""
+    local: Flags
+    """Whether a link belongs to no core. It has one lane, which runs at the fastest core's speed.
+    With one core, no link needs this flag.
+    """
 
     @property
     def even(self) -> bool:
         """Whether there are only ports of one rate, so that a flow takes all of its two or none."""
-        return self.first_inner == len(self.capacity) and bool((self.capacity == 1).all())
+        only_ports = self.first_inner == len(self.capacity) and not self.local.any()
+        return only_ports and bool((self.capacity == 1).all())
 
     @property
     def ideal(self) -> bool:
@@ -46,7 +52,18 @@ class Links(NamedTuple):
 
     def lane_capacity(self) -> Floats:
         """Of each lane, which is one link of one core. Lanes are numbered core by core."""
-        return np.outer(self.speed, self.capacity).ravel()
+        speed = np.where(self.local, self.speed.max(), self.speed[:, None])
+        capacity: Floats = (speed * self.capacity).ravel()
+        return capacity
+
+    def lanes(self, core: Ids | Ints, link: Ids | Ints) -> Ints:
+        """The lane of each link on each core. A local link always has that of core 0."""
+        return np.where(self.local[link], 0, core).astype(np.int64) * len(self.capacity) + link
+
+    def pooled_speed(self) -> Floats:
+        """For each link, the speed of all its lanes together."""
+        speed: Floats = np.where(self.local, self.speed.max(), self.speed.sum())
+        return speed
 
 
 class Topology:
@@ -69,11 +86,13 @@ class Topology:
         )
         self.uplinks = uplinks = uplinks.repeat(self.spines)
         """The capacity of each link out of a rack, spine by spine. As many lead into the racks."""
+        inside_host = ~instance.on_network & (fabric.cores > 1)
         self.links = Links(
             np.array(fabric.core_speeds),
             np.concatenate([hosts.capacity, hosts.capacity, uplinks, uplinks]),
             np.repeat([0, 1, 0, 1], [ports, ports, len(uplinks), len(uplinks)]),
             2 * ports,
+            np.concatenate([inside_host, inside_host, np.zeros(2 * len(uplinks), bool)]),
         )
 
     def paths(self) -> Ids:

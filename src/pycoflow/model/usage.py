@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.jit import kernel, sized
-from pycoflow.model.arrays import Floats, sum_by
+from pycoflow.model.arrays import Flags, Floats, sum_by
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule, Segments, segments_of
 
@@ -19,7 +19,7 @@ def link_times(problem: Problem) -> Floats:
     ports = len(links.capacity)
     hops = problem.topology.paths().T
     sizes = sum(sum_by(link + 1, instance.flow_size, ports + 1)[1:] for link in hops)
-    times: Floats = sizes / (instance.rate * links.capacity * links.speed.sum())
+    times: Floats = sizes / (instance.rate * links.capacity * links.pooled_speed())
     return times
 
 
@@ -35,6 +35,8 @@ class Usage:
         row = np.full(len(load) + 1, -1, np.int8)
         row[self.ports] = np.arange(len(self.ports))
         self._rows = row[problem.topology.paths()]
+        self._on_network = problem.instance.on_network
+        self._on_core = self._on_network[problem.instance.flow_src]
         self._sent = np.zeros((len(self.ports) + problem.cores, _BINS))
 
     def add(self, part: Schedule) -> None:
@@ -44,7 +46,7 @@ class Usage:
             self._sent, self.width = np.hstack([halved, np.zeros_like(halved)]), 2 * self.width
         segments = segments_of(part)
         with sized(len(part)):
-            _add(segments, self._rows, len(self.ports), self.width, self._sent)
+            _add(segments, self._rows, self._on_core, len(self.ports), self.width, self._sent)
 
     def series(self) -> tuple[Floats, Floats, Floats]:
         """The bins' edges, and the share of capacity in use on each core and on each link."""
@@ -55,15 +57,20 @@ class Usage:
             self._problem.links,
             len(self.ports),
         )
-        inputs = links.capacity[: self._problem.instance.num_ports].sum() or 1
+        inputs = links.capacity[: len(self._on_network)][self._on_network].sum() or 1
         cores = rate[count:] / (inputs * links.speed[:, None])
-        return edges, cores, rate[:count] / (links.capacity[self.ports, None] * links.speed.sum())
+        return (
+            edges,
+            cores,
+            rate[:count] / (links.capacity * links.pooled_speed())[self.ports, None],
+        )
 
 
 @kernel
 def _add(
     segments: Segments,
     rows: np.typing.NDArray[np.int8],
+    on_core: Flags,
     first_core: int,
     width: float,
     sent: Floats,
@@ -72,7 +79,7 @@ def _add(
     for s in range(len(flow)):
         for at in range(int(start[s] * scale), min(int(end[s] * scale) + 1, _BINS)):
             amount = share[s] * max(min(end[s], (at + 1) * width) - max(start[s], at * width), 0.0)
-            sent[first_core + core[s], at] += amount
+            sent[first_core + core[s], at] += amount * on_core[flow[s]]
             for hop in range(rows.shape[1]):
                 if rows[flow[s], hop] >= 0:
                     sent[rows[flow[s], hop], at] += amount

@@ -198,7 +198,7 @@ def gantt(result: Answer) -> Chart | None:
     pieces: dict[int, list[tuple[str, float, float, int, float]]] = defaultdict(list)
     links, share = result.details.problem.links, {}
     for label, lane in zip(labels, sorted(lanes), strict=True):
-        capacity = share[label] = links.speed[lane[0]] * links.capacity[lane[1]]
+        capacity = share[label] = links.lane_capacity()[lane[0] * len(links.capacity) + lane[1]]
         rows = np.array(sorted(lanes[lane], key=lambda row: schedule.flow[row]))
         for low, high in itertools.pairwise(np.unique([schedule.start[rows], schedule.end[rows]])):
             level = 0.0

@@ -52,8 +52,13 @@ class Programs:
         flows, links, graph = demand.flows, demand.links, demand.graph
         self.owner = owners(flows.start)
         paths = [path[path >= 0].tolist() for path in flows.path]
-        self._paths, self._tightest = paths, [links.capacity[hops].min() for hops in paths]
-        slowest = float((flows.duration / self._tightest).sum() / links.speed.min())
+        cores = np.arange(len(links.speed))[:, None]
+        self._lanes = [links.lanes(cores, np.array(hops)).tolist() for hops in paths]
+        """For each flow and core, the lanes of its path."""
+        self._capacity = links.lane_capacity()
+        tightest = np.array([self._capacity[lanes].min(axis=1) for lanes in self._lanes])
+        self._tightest = tightest.tolist()
+        slowest = float((flows.duration / tightest.min(axis=1)).sum())
         # Some optimal schedule ends by then: a link is full whenever a flow is ready.
         self.horizon = graph.release.max() + graph.delay.sum() + slowest
         self._releases, self._count = releases / self.horizon, len(demand.min_duration)
@@ -91,29 +96,25 @@ class Programs:
 
     def solve(self, branch: Branch, next_release: int, clock: Clock) -> Solution | None:
         """None if HiGHS gave nothing. The bound rests on its multipliers alone."""
-        problem, count, links = self._problem, self._count, self._demand.links
+        problem, count = self._problem, self._count
         rows, first = self._always.copy(), 2 * count + len(problem.group_weight)
         late, events = first + len(branch.events), branch.events
         column, cells, sent = late + 1, [], [dict[int, float]() for _ in self.owner]
         duration = (self._demand.flows.duration / self.horizon).tolist()
         allowed = [np.flatnonzero(cores).tolist() for cores in branch.cores]
-        speed, capacity = links.speed.tolist(), links.capacity.tolist()
+        capacity = self._capacity.tolist()
 
         def send(flows: list[int], length: dict[int, float]) -> list[tuple[int, int, int]]:
             """Add columns for what these flows send in a time of this length."""
             nonlocal column
-            lanes, made = dict[tuple[int, int], dict[int, float]](), []
+            lanes, made = dict[int, dict[int, float]](), []
             for f in flows:
                 alone = dict(length)
                 for core in allowed[f]:
-                    sent[f][column], alone[column] = (
-                        1.0,
-                        -duration[f] / (speed[core] * self._tightest[f]),
-                    )
-                    for link in self._paths[f]:
-                        lanes.setdefault((core, link), dict(length))[column] = -duration[f] / (
-                            speed[core] * capacity[link]
-                        )
+                    sent[f][column] = 1.0
+                    alone[column] = -duration[f] / self._tightest[f][core]
+                    for lane in self._lanes[f][core]:
+                        lanes.setdefault(lane, dict(length))[column] = -duration[f] / capacity[lane]
                     made.append((column, f, core))
                     column += 1
                 if len(allowed[f]) > 1:  # Whichever core it takes, it has only one.
@@ -165,11 +166,10 @@ class Programs:
 
     def fits(self, turn: Ints, flow: Ints, core: Ints, share: Floats) -> bool:
         """Whether the solver's rounding has left every link within its rate."""
-        links = self._demand.links
-        used = np.zeros((turn.max() + 1, len(links.speed), len(links.capacity)))
+        used = np.zeros((turn.max() + 1, len(self._capacity)))
         for row, f in enumerate(flow):
-            used[turn[row], core[row], self._paths[f]] += share[row]
-        return bool((used <= np.outer(links.speed, links.capacity) * (1 + 1e-8)).all())
+            used[turn[row], self._lanes[f][core[row]]] += share[row]
+        return bool((used <= self._capacity * (1 + 1e-8)).all())
 
     def _run(self, cost: Floats, rows: Rows, clock: Clock) -> tuple[float, Floats] | None:
         """Any multipliers prove a bound, so a run that reaches its limit only gives a weak one."""

@@ -79,24 +79,25 @@ def strong_relaxation(problem: Problem, demand: Demand) -> Relaxation:
     own = demand.min_duration
     head = heads(demand.graph, own)
     nodes = _nodes(problem, demand, own, head)
-    alone = demand.speed if problem.splits else float(demand.links.speed.max())
-    columns = _strong_entries(demand.loads, head, demand.speed, alone)
+    pooled = demand.links.pooled_speed()
+    alone = pooled if problem.splits else np.full_like(pooled, demand.links.speed.max())
+    columns = _strong_entries(demand.loads, head, pooled, alone)
     count, groups = len(own), len(problem.group_weight)
     if problem.objective.term is not Term.COFLOW and groups < count:
         merged = merge_loads(demand.loads, problem.group, groups, demand.num_links)
         first = min_by(problem.group, head, groups)
-        port, node, *rest = _strong_entries(merged, first, demand.speed, demand.speed)
+        port, node, *rest = _strong_entries(merged, first, pooled, pooled)
         extra = (port + demand.num_links, node + count, *rest)
         columns = tuple(np.concatenate(pair) for pair in zip(columns, extra, strict=True))
     return Relaxation(nodes, by_port(*columns))
 
 
 def _strong_entries(
-    loads: Loads, head: Floats, speed: float, alone: float
+    loads: Loads, head: Floats, speed: Floats, alone: Floats
 ) -> tuple[NDArray[Any], ...]:
-    """`speed` is that of all cores, and `alone` of those that one node can use."""
-    node, time = owners(loads.start), loads.load / speed
-    offset = np.maximum(loads.load / alone, loads.squares / loads.load) / 2
+    """For each link, `speed` is that of all its lanes, and `alone` of those one node can use."""
+    node, time = owners(loads.start), loads.load / speed[loads.port]
+    offset = np.maximum(loads.load / alone[loads.port], loads.squares / loads.load) / 2
     return loads.port, node, time, offset, head[node]
 
 

@@ -204,7 +204,8 @@ class LinkPrices(Prover):
     ) -> tuple[Market, Floats]:
         """The averaged prices, and each node's last ready time."""
         nodes, (edges, price, share) = self._model[0], market
-        capacity, later = np.diff(edges)[:, None] * self.demand.speed, owners(nodes.pred_start)
+        capacity = np.outer(np.diff(edges), self.demand.links.pooled_speed())
+        later = owners(nodes.pred_start)
         scale = expected + expected.mean(axis=1, keepdims=True) + 1e-3 * expected.mean()
         momentum, variance, mean = np.zeros((3, *price.shape))
         ready = nodes.head.copy()
@@ -235,5 +236,5 @@ class LinkPrices(Prover):
         edges = np.interp(cuts, np.arange(slots + 1), market.edges)
         price = market.price.repeat(parts, axis=0)
         cost = self._respond(Market(edges, price, market.share), ready, threads, clock)[0]
-        capacity = float(np.diff(edges) @ price.sum(axis=1)) * self.demand.speed
+        capacity = float(np.diff(edges) @ price @ self.demand.links.pooled_speed())
         return cost - capacity - 1e-10 * (abs(cost) + capacity)  # The margin covers rounding.

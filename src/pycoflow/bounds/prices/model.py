@@ -82,7 +82,7 @@ def items_of(problem: Problem, demand: Demand, nodes: int, by_flow: bool) -> Ite
     else:
         start, link, amount = loads.start, loads.port[:, None].copy(), loads.load.copy()
         use = np.ones((len(link), 1))
-        rate = np.full(len(link), demand.speed if problem.splits else fastest)
+        rate = links.pooled_speed()[loads.port] if problem.splits else np.full(len(link), fastest)
     return Items(
         np.append(start, np.full(nodes + 1 - len(start), start[-1])), link, use, amount, rate
     )

@@ -51,7 +51,7 @@ def groups_of(problem: Problem, demand: Demand) -> Groups:
     head, node, time = (
         heads(graph, demand.min_duration),
         owners(loads.start),
-        loads.load / demand.speed,
+        demand.pooled_times(loads),
     )
     entries = by_port(loads.port, group[node], time, time, head[node])
     first = entries.start[:-1]

@@ -19,7 +19,7 @@ from pycoflow.engine.offline.adaptive import Scratch, arrange, scratch_for, spre
 from pycoflow.engine.offline.free_time import SEGMENTS, Timeline, idle_timeline
 from pycoflow.jit import specialised
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, path_length
+from pycoflow.model.demand import Demand, lane_of, path_length
 from pycoflow.model.schedule import Schedule, Segments
 from pycoflow.progress import Clock
 
@@ -72,6 +72,7 @@ def place(demand: Demand, plan: Plan, threads: int = 1, clock: Clock | None = No
     """The list schedule of a plan. Cores get threads where nothing ties them together."""
     cores, clock = len(demand.links.speed), clock or Clock()
     apart = not len(demand.graph.pred) and (plan.coflow_core != SPREAD).all()
+    apart = apart and not demand.links.local.any()
     threads = min(threads, cores) if apart and len(demand.flows.duration) > 50_000 else 1
     if threads == 1:
         return _place_part(demand, plan, clock, 0, 1)
@@ -152,7 +153,7 @@ def _place(
             used, path = line.used[SEGMENTS], scratch.path
             hops = path_length(flows, f)
             for hop in range(hops):
-                path[hop] = on * demand.num_links + flows.path[f, hop]
+                path[hop] = lane_of(demand.links, on, flows.path[f, hop])
             end = _send(line, out, path[: 2 * hops], ready, flows.duration[f])
             if end < 0:
                 return False

@@ -11,7 +11,7 @@ import numpy as np
 from pycoflow.engine.online.traffic import Traffic
 from pycoflow.jit import hot
 from pycoflow.model.arrays import Ints
-from pycoflow.model.demand import Flows, Loads, path_length
+from pycoflow.model.demand import Flows, Loads, lane_of, path_length
 from pycoflow.model.topology import Links
 
 
@@ -30,6 +30,8 @@ def least_backlog(
             sending = receiving = 0.0
             for e in range(loads.start[k], loads.start[k + 1]):
                 link = loads.port[e]
+                if links.local[link]:
+                    continue
                 work = backlog[base + link] + loads.load[e] * links.capacity[link]
                 if links.side[link]:
                     receiving = max(receiving, work / capacity[base + link])
@@ -50,6 +52,7 @@ def least_backlog(
                         sending = max(sending, time)
                 if sending + receiving < least * (1 - 1e-9):
                     best, least = base, sending + receiving
-            traffic.lanes[f, 0], traffic.lanes[f, 1] = best + path[f, 0], best + path[f, 1]
+            for side in range(2):
+                traffic.lanes[f, side] = lane_of(links, best // traffic.num_links, path[f, side])
             for hop in range(hops):
                 backlog[best + path[f, hop]] += flows.duration[f]

@@ -115,8 +115,8 @@ class Sharing:
         self.traffic = traffic = idle_traffic(setup.problem, setup.demand)
         flows, coflows = len(traffic.number), len(traffic.done)
         if cores is not None:
-            traffic.lanes[:] += cores[:, None] * np.int32(traffic.num_links)
-            coflows = min(flows, coflows * setup.problem.cores)
+            traffic.lanes[:] = setup.demand.links.lanes(cores[:, None], traffic.lanes)
+            coflows = flows
         interval = -1.0 if setup.interval in (None, "coflows") else float(setup.interval or 0)
         coflow_events_only |= setup.interval == "coflows"
         portions, arrived = max(_WORK / max(flows, 1), 100.0), np.zeros(1, np.int64)
@@ -171,6 +171,12 @@ def _measure_backlog(state: State) -> None:
                 backlog[active.inner[f, hop]] += active.left[f]
 
 
+@inline
+def _first_lane(lanes: Ids, flows: Flows, f: int) -> int:
+    """Of the flow's core. A port inside a host does not tell the core."""
+    return int(max(lanes[f, 0] - flows.path[f, 0], lanes[f, 1] - flows.path[f, 1]))
+
+
 @hot
 def _admit(state: State, flows: Flows, coflows: Ints, by_core: bool) -> None:
     active, lanes = state.active, state.traffic.lanes
@@ -179,13 +185,13 @@ def _admit(state: State, flows: Flows, coflows: Ints, by_core: bool) -> None:
         for f in range(flows.start[k], flows.start[k + 1]):
             active.flow[slot], active.left[slot], active.rate[slot] = f, flows.duration[f], 0.0
             active.src[slot], active.dst[slot] = lanes[f, 0], lanes[f, 1]
-            base = lanes[f, 0] - flows.path[f, 0]
+            base = _first_lane(lanes, flows, f)
             for hop in range(active.inner.shape[1]):
                 link = flows.path[f, 2 + hop]
                 active.inner[slot, hop] = base + link if link >= 0 else len(state.traffic.backlog)
             slot += 1
             if f + 1 == flows.start[k + 1] or (
-                by_core and lanes[f + 1, 0] - flows.path[f + 1, 0] != base
+                by_core and _first_lane(lanes, flows, f + 1) != base
             ):
                 c = state.coflows[0]
                 active.coflow[c], active.sent[c], active.start[c + 1] = k, 0.0, slot
@@ -322,7 +328,10 @@ def _send(state: State, now: float, end: float) -> None:
                 ):
                     batch.end[last] = stop
                 else:
-                    batch.flow[used], batch.core[used] = traffic.number[flow], src // ports
+                    batch.flow[used], batch.core[used] = (
+                        traffic.number[flow],
+                        max(src, dst) // ports,
+                    )
                     batch.start[used], batch.end[used], batch.share[used] = now, stop, rate
                     if len(state.latest):
                         state.latest[flow] = used

@@ -42,7 +42,7 @@ def cs_mha(problem: Problem, demand: Demand) -> Ints:
     columns = (
         loads.port[entries],
         owner[entries],
-        loads.load[entries] / demand.speed,
+        demand.pooled_times(loads)[entries],
         due[owner[entries]],
     )
     current, load, kept = -1, 0.0, list[tuple[float, float, int]]()
@@ -60,7 +60,7 @@ def cs_mha(problem: Problem, demand: Demand) -> Ints:
 def dcoflow(problem: Problem, demand: Demand) -> Ints:
     """Luu et al.'s order, in its weighted form. What it rejects goes last."""
     due, count = due_of(problem, demand), len(demand.min_duration)
-    owner, time = owners(demand.loads.start), demand.loads.load / demand.speed
+    owner, time = owners(demand.loads.start), demand.pooled_times(demand.loads)
     loads = demand.loads._replace(load=np.where(np.isfinite(due)[owner], time, 0.0))
     start, entries = group(loads.port, demand.num_links)
     place, rejected = np.where(np.isinf(due), count, -1), np.zeros(count, bool)

@@ -46,13 +46,13 @@ def model_of(problem: Problem, demand: Demand) -> LoadModel:
     own = demand.min_duration
     ready = heads(graph, own)
     slowness = np.ones(1) if problem.splits else 1 / demand.links.speed
-    time, floor = loads.load / (demand.speed if problem.splits else 1), ready + own
+    time = demand.pooled_times(loads) if problem.splits else loads.load
     return LoadModel(
         loads.start,
         loads.port,
         time,
         ready,
-        floor,
+        ready + own,
         graph.start,
         graph.pred,
         demand.num_links,

@@ -70,7 +70,9 @@ class JobClassSearch:
         path, link = flows.path.copy(), keys % max(demand.num_links, 1)
         path[used] = copy
         flows = flows._replace(path=path)
-        links = links._replace(capacity=links.capacity[link], side=links.side[link])
+        links = links._replace(
+            capacity=links.capacity[link], side=links.side[link], local=links.local[link]
+        )
         loads = port_loads(flows, links)[0]
         apart = demand._replace(flows=flows, links=links, loads=loads, num_links=len(link))
         alone = self._simulate(self._best, apart, self._clock)

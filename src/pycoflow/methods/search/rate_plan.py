@@ -69,7 +69,7 @@ class Planner:
         # A column is the part of its flow that is sent in its span.
         rate = demand.flows.duration[flow] / length[span]
         column, hop = np.nonzero(self._paths[flow] >= 0)
-        lane = self.core[flow[column]] * demand.num_links + self._paths[flow[column], hop]
+        lane = demand.links.lanes(self.core[flow[column]], self._paths[flow[column], hop])
         keys, limit = np.unique(lane * len(length) + span[column], return_inverse=True)
         rows = np.concatenate([row, np.arange(len(flows)), len(flows) + limit])
         columns = np.concatenate([np.arange(len(flow)), len(flow) + self._owner[flows], column])

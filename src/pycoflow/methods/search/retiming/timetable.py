@@ -60,7 +60,7 @@ class Timetable:
         self._core: Ids = np.zeros(len(self.owner), np.int32)
         self._core[schedule.flow] = schedule.core
         paths = problem.topology.paths().astype(np.int64)
-        self.lanes = np.where(paths < 0, -1, paths + self._core[:, None] * demand.num_links)
+        self.lanes = np.where(paths < 0, -1, demand.links.lanes(self._core[:, None], paths))
         """The links of each flow on its core, filled up with -1."""
         self.capacity = problem.links.lane_capacity()
         self._sends = np.diff(demand.flows.start) > 0
