@@ -26,7 +26,7 @@ def proven(problem, efforts=(1e-4, 0.01, 0.3)):
 def every_bound(problem):
     """By name, the first bounds as well as those that improve with effort."""
     demand = demand_of(problem)
-    if not problem.objective.is_time:
+    if not problem.objective.linear:
         quick = admission.quick_proof(problem, demand)
         return {"paths": quick.bound, "windows": admission.prove(problem, demand, Clock())[0].bound}
     first = prove(problem, demand, Clock(), paper=problem.is_papers)

@@ -9,7 +9,7 @@ from pycoflow.bounds.linear.lagrangian import Estimate, ascend
 from pycoflow.bounds.linear.relaxation import Relaxation, paper_relaxation, strong_relaxation
 from pycoflow.jit import SMALL
 from pycoflow.model.arrays import Floats
-from pycoflow.model.demand import Demand
+from pycoflow.model.demand import Demand, heads
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
@@ -39,7 +39,7 @@ class Proof(NamedTuple):
     by: str
     """The name of the bound, as the manual has it."""
     point: Floats | None = None
-    """Completion times that are feasible for the strong relaxation."""
+    """Completion times of the relaxation behind the first bound, which suggest an order."""
     paper: PaperLP | None = None
 
     def raised_by(self, offset: float) -> Proof:
@@ -62,6 +62,12 @@ class Request(NamedTuple):
     threads: int = 1
     seconds: float = 1
     """Of estimated work, for each LP."""
+
+
+def path_bound(problem: Problem, demand: Demand, request: Request, clock: Clock) -> Proof:
+    """The score of every coflow's earliest completion, which bounds any objective."""
+    earliest = heads(demand.graph, demand.min_duration) + demand.min_duration
+    return Proof(problem.value(earliest), "paths", earliest)
 
 
 def first_bound(problem: Problem, demand: Demand, request: Request, clock: Clock) -> Proof:

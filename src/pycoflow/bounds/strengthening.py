@@ -85,7 +85,7 @@ class Strengthening:
     def _advance(self, name: str, seconds: float, done: Floats, clock: Clock) -> None:
         prover, before = self._provers[name], self._provers[name].bound
         prover.advance(max(seconds, prover.least_effort()), done, clock, self._threads)
-        timed = self.problem.objective.is_time
+        timed = self.problem.objective.linear
         first_gain = _FIRST_GAIN * (prover.bound - self.problem.base)
         self._gains[name] = prover.bound - before if before or not timed else max(first_gain, 0.0)
         self.found = prover.found or self.found

@@ -122,7 +122,7 @@ def verify(
         print(json_text({"format": 1, "verified": verdict.ok, **found}), end="")
     elif verdict.ok:
         objective = OBJECTIVES[given.objective]
-        value = format_number(verdict.value, instance.time_unit if objective.is_time else None)
+        value = format_number(verdict.value, objective.unit(instance))
         print(f"The schedule is valid. Its {objective.title} is {value}.")
     else:
         print("The schedule is not valid. The first violations of each kind:")

@@ -5,57 +5,45 @@ complete at its last byte, and makes up for that in three ways: deadlines move L
 successors wait L longer, and the objective gains a constant. A coflow has one delay for all its
 predecessors, and a group one constant for all its members. Where their latencies differ, an added
 empty coflow waits for the difference. Both problems have the same valid schedules, and their
-values differ by `offset`.
+values differ by a constant.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pycoflow.model.arrays import Floats, Ints, min_by, offsets
-from pycoflow.model.instance import Marker
-
-if TYPE_CHECKING:
-    from pycoflow.model.problem import Problem
+from pycoflow.model.instance import Instance, Marker
+from pycoflow.model.objectives import Terms
 
 
-class Reduction(NamedTuple):
-    problem: Problem
+class WithoutLatency(NamedTuple):
+    instance: Instance
     """Its first coflows and all its flows are those of the original."""
-    offset: float
-    """The original's value less this one's."""
-    latency: Floats
+    earlier_by: Floats
+    """For each group, how much earlier it completes than in the original."""
     source: Ints
     """For each added coflow, the original coflow that it follows."""
 
-    def completion(self, original: Floats) -> Floats:
-        """The reduced problem's completion times, from the original's."""
-        sent = original - self.latency
-        return np.append(sent, sent[self.source] + self.problem.instance.delay[len(sent) :])
 
-
-def without_latency(problem: Problem) -> Reduction:
-    instance, count = problem.instance, problem.instance.num_coflows
-    latency = problem.rtt * instance.round_trips
-    if not latency.any():
-        return Reduction(problem, 0.0, latency, np.empty(0, np.int64))
-
+def without_latency(terms: Terms, latency: Floats) -> WithoutLatency:
+    instance, count = terms.instance, terms.instance.num_coflows
     earlier, later = instance.arcs()
     shared_wait = _least(later, latency[earlier], count)
     longer = np.flatnonzero(latency[earlier] > shared_wait[later])
 
     # A member with a successor in its own group is never the group's last.
     last = np.ones(count, bool)
-    last[earlier[problem.group[earlier] == problem.group[later]]] = False
-    shared_end = _least(problem.group[last], latency[last], len(problem.group_weight))
-    trailing = np.flatnonzero(last & (latency > shared_end[problem.group]))
+    last[earlier[terms.group[earlier] == terms.group[later]]] = False
+    shared_end = _least(terms.group[last], latency[last], len(terms.group_weight))
+    trailing = np.flatnonzero(last & (latency > shared_end[terms.group]))
 
     source = np.append(earlier[longer], trailing)
     extra = latency[source] - np.append(
-        shared_wait[later[longer]], shared_end[problem.group[trailing]]
+        shared_wait[later[longer]], shared_end[terms.group[trailing]]
     )
     added = len(source)
     pred = earlier.copy()
@@ -81,9 +69,7 @@ def without_latency(problem: Problem) -> Reduction:
         marker=np.append(instance.marker, np.full(added, Marker.COMPUTE_END)),
         round_trips=np.zeros(count + added),
     )
-    inner = replace(problem, instance=reduced, original=problem)
-    offset = float(problem.group_weight @ shared_end) if problem.objective.is_time else 0.0
-    return Reduction(inner, offset, latency, source)
+    return WithoutLatency(reduced, shared_end, source)
 
 
 def _least(keys: Ints, values: Floats, count: int) -> Floats:

@@ -6,18 +6,16 @@ All times are measured from the instance's origin.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from pycoflow.model.instance import Instance
-    from pycoflow.model.problem import Problem
+from pycoflow.model.arrays import Floats, Ints, max_by
+from pycoflow.model.instance import Instance
 
 
 class Term(Enum):
@@ -28,9 +26,29 @@ class Term(Enum):
     ALL = "all"
 
 
+class Terms(NamedTuple):
+    """What an objective may read besides the completion times."""
+
+    instance: Instance
+    group: Ints
+    """Of each coflow."""
+    group_weight: Floats
+    due: Floats
+    """For each coflow, the latest completion that is on time."""
+    counted_from: Floats
+    """For each coflow, its completion less this is its CCT."""
+
+    def group_times(self, times: Floats) -> Floats:
+        return max_by(self.group, times, len(self.group_weight))
+
+
 @dataclass(frozen=True)
-class Objective:
-    """The sum, over groups of coflows, of each group's weight times its last completion."""
+class Objective(ABC):
+    """A score that never falls when a coflow completes later.
+
+    The defaults are valid for every such score. A subclass adds the stronger bounds that it can
+    prove.
+    """
 
     name: str
     term: Term
@@ -38,17 +56,13 @@ class Objective:
     net_title: str
     """What the value is once the releases are subtracted."""
 
-    is_time: ClassVar[bool] = True
-    """Whether the value is a weighted time. Only then do the paper's programs apply."""
-    first_bound: ClassVar[str] = "bounds.proof:first_bound"
+    linear: ClassVar[bool] = False
+    """Whether the score is a weighted sum of the groups' completions, as linear programs need."""
+    counts_deadlines: ClassVar[bool] = False
+    """Whether the score is a weight of late coflows. Every other score is a time."""
+    first_bound: ClassVar[str] = "bounds.proof:path_bound"
     """The function that proves a bound before there is a schedule."""
-    provers: ClassVar[Mapping[str, str]] = {
-        "link prices": "bounds.prices.ascent:LinkPrices",
-        "time slices": "bounds.slices.integral:Slices",
-        "tiers": "bounds.tiers:Tiers",
-        "shared order": "bounds.shared_order:SharedOrder",
-        "exact search": "bounds.exact.search:Exact",
-    }
+    provers: ClassVar[Mapping[str, str]] = {}
     """The bounds that improve with effort, by the names that results give them."""
     search: ClassVar[str] = "methods.search.auto:Search"
     """What the method `auto` runs."""
@@ -77,19 +91,52 @@ class Objective:
             return np.zeros(instance.num_coflows, np.int64), np.ones(1)
         return np.arange(instance.num_coflows), instance.weight.copy()
 
-    def score(self, problem: Problem, completion: Floats) -> float:
-        return float((problem.group_weight * problem.group_times(completion)).sum())
+    @abstractmethod
+    def score(self, terms: Terms, completion: Floats) -> float: ...
 
-    def base(self, problem: Problem) -> float:
+    def base(self, terms: Terms) -> float:
         """The part of every schedule's score that the releases alone explain."""
-        instance = problem.instance
-        return 0.0 if self.term is Term.ALL else problem.value(instance.release - instance.origin)
+        return 0.0
+
+    def shift(self, terms: Terms, later: Floats) -> float:
+        """What the score gains if each group completes so much later on the clock, while its
+        CCTs and its distances from deadlines stay the same.
+        """
+        return 0.0
+
+    def unit(self, instance: Instance) -> str | None:
+        """The unit of the score, or None for a bare number."""
+        return None if self.counts_deadlines else instance.time_unit
+
+
+class WeightedTime(Objective):
+    """The sum, over groups of coflows, of each group's weight times its last completion."""
+
+    linear = True
+    first_bound = "bounds.proof:first_bound"
+    provers: ClassVar[Mapping[str, str]] = {
+        "link prices": "bounds.prices.ascent:LinkPrices",
+        "time slices": "bounds.slices.integral:Slices",
+        "tiers": "bounds.tiers:Tiers",
+        "shared order": "bounds.shared_order:SharedOrder",
+        "exact search": "bounds.exact.search:Exact",
+    }
+
+    def score(self, terms: Terms, completion: Floats) -> float:
+        return float((terms.group_weight * terms.group_times(completion)).sum())
+
+    def base(self, terms: Terms) -> float:
+        release = terms.instance.release - terms.instance.origin
+        return 0.0 if self.term is Term.ALL else self.score(terms, release)
+
+    def shift(self, terms: Terms, later: Floats) -> float:
+        return float((terms.group_weight * later).sum())
 
 
 class LateWeight(Objective):
     """The total weight of the coflows that complete after their deadlines."""
 
-    is_time = False
+    counts_deadlines = True
     first_bound = "bounds.admission:first_bound"
     provers: ClassVar[Mapping[str, str]] = {"deadline windows": "bounds.admission:Admission"}
     search = "methods.search.admission:AdmissionSearch"
@@ -97,19 +144,18 @@ class LateWeight(Objective):
     policies = ("varys-deadline", "varys")
     compared = ("auto", "edf", "cs-mha", "dcoflow", "varys-deadline", "varys", "fair")
 
-    def score(self, problem: Problem, completion: Floats) -> float:
-        return problem.late_weight(completion)
-
-    def base(self, problem: Problem) -> float:
-        return 0.0
+    def score(self, terms: Terms, completion: Floats) -> float:
+        return float(terms.instance.weight[completion > terms.due].sum())
 
 
-COMPLETION = Objective(
+COMPLETION = WeightedTime(
     "completion", Term.COFLOW, "total weighted completion time", "total weighted CCT"
 )
-JOB_COMPLETION = Objective(
+JOB_COMPLETION = WeightedTime(
     "job-completion", Term.JOB, "total weighted job completion time", "total weighted job time"
 )
-MAKESPAN = Objective("makespan", Term.ALL, "makespan", "makespan")
+MAKESPAN = WeightedTime("makespan", Term.ALL, "makespan", "makespan")
 LATE = LateWeight("late", Term.COFLOW, "weight of the late coflows", "weight of the late coflows")
-OBJECTIVES = {each.name: each for each in (COMPLETION, JOB_COMPLETION, MAKESPAN, LATE)}
+OBJECTIVES: dict[str, Objective] = {
+    each.name: each for each in (COMPLETION, JOB_COMPLETION, MAKESPAN, LATE)
+}

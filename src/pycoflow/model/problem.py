@@ -4,23 +4,40 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
-from pycoflow.model.arrays import Flags, Floats, Ids, Ints, max_by
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints
 from pycoflow.model.fabric import Fabric, identical_cores, rtt_of
 from pycoflow.model.instance import Instance
-from pycoflow.model.latency import Reduction, without_latency
+from pycoflow.model.latency import without_latency
 from pycoflow.model.limits import check_limit, whole_number
-from pycoflow.model.objectives import OBJECTIVES, Objective
+from pycoflow.model.objectives import LATE, OBJECTIVES, Objective, Terms
 from pycoflow.model.topology import Links, Topology
 
 MODES = ("divisible", "indivisible")
 ON_TIME = 1e-6
 """A coflow is on time if it passes its deadline by at most this part of the time it was allowed."""
 _ONE_CORE = Fabric()
+
+
+class Reduction(NamedTuple):
+    """A problem without its round trips, as `latency` describes."""
+
+    problem: Problem
+    """Its first coflows and all its flows are those of the original."""
+    offset: float
+    """The original's value less this one's."""
+    latency: Floats
+    source: Ints
+    """For each added coflow, the original coflow that it follows."""
+
+    def completion(self, original: Floats) -> Floats:
+        """The reduced problem's completion times, from the original's."""
+        sent = original - self.latency
+        return np.append(sent, sent[self.source] + self.problem.instance.delay[len(sent) :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +84,12 @@ class Problem:
     @cached_property
     def reduction(self) -> Reduction:
         """The same problem without round trips. Methods and bounds work on that."""
-        return without_latency(self)
+        latency = self.rtt * self.instance.round_trips
+        if not latency.any():
+            return Reduction(self, 0.0, latency, np.empty(0, np.int64))
+        instance, earlier_by, source = without_latency(self.terms, latency)
+        offset = self.objective.shift(self.terms, earlier_by)
+        return Reduction(replace(self, instance=instance, original=self), offset, latency, source)
 
     @property
     def routes(self) -> Ids | None:
@@ -131,7 +153,7 @@ class Problem:
     @property
     def is_papers(self) -> bool:
         """Whether the paper's programs and its guarantee apply."""
-        return self.links.ideal and self.objective.is_time
+        return self.links.ideal and self.objective.linear
 
     @property
     def grouped(self) -> bool:
@@ -139,28 +161,34 @@ class Problem:
         return len(self.group_weight) < self.instance.num_coflows
 
     @cached_property
-    def group(self) -> Ints:
-        return self.objective.groups(self.instance)[0]
+    def terms(self) -> Terms:
+        instance = self.instance
+        counted_from = instance.release - instance.origin
+        allowed = np.maximum(instance.deadline - instance.release, 0)
+        due = instance.deadline - instance.origin + ON_TIME * allowed
+        if self.original is not None:  # Both must have the same allowance for rounding.
+            latency = self.rtt * self.original.instance.round_trips
+            due[: len(latency)] = self.original.due - latency
+            counted_from[: len(latency)] -= latency
+        return Terms(instance, *self.objective.groups(instance), due, counted_from)
 
-    @cached_property
+    @property
+    def group(self) -> Ints:
+        return self.terms.group
+
+    @property
     def group_weight(self) -> Floats:
-        return self.objective.groups(self.instance)[1]
+        return self.terms.group_weight
 
     def group_times(self, times: Floats) -> Floats:
-        return max_by(self.group, times, len(self.group_weight))
+        return self.terms.group_times(times)
 
-    @cached_property
+    @property
     def due(self) -> Floats:
-        """The latest completions that are on time."""
-        instance = self.instance
-        if self.original is not None:  # Both must have the same allowance for rounding.
-            due = self.original.due - self.rtt * self.original.instance.round_trips
-            return np.append(due, instance.deadline[len(due) :])
-        allowed = np.maximum(instance.deadline - instance.release, 0)
-        return instance.deadline - instance.origin + ON_TIME * allowed
+        return self.terms.due
 
     def late_weight(self, completion: Floats) -> float:
-        return float(self.instance.weight[completion > self.due].sum())
+        return LATE.score(self.terms, completion)
 
     def on_time(self, late_weight: float) -> float | None:
         """The share of the weight with deadlines that is left; None if there is none."""
@@ -168,18 +196,17 @@ class Problem:
         return max(1 - late_weight / whole, 0.0) if whole else None
 
     def value(self, completion: Floats) -> float:
-        return self.objective.score(self, completion)
+        return self.objective.score(self.terms, completion)
 
     @cached_property
     def base(self) -> float:
         """What the gap is measured from: the part of the value that releases alone explain."""
-        return self.objective.base(self)
+        return self.objective.base(self.terms)
 
     def absolute(self, value: float) -> float:
         """A value on the input's own clock."""
-        if not self.objective.is_time:
-            return value
-        return value + self.instance.origin * float(self.group_weight.sum())
+        origin = np.full(len(self.group_weight), self.instance.origin)
+        return value + self.objective.shift(self.terms, origin)
 
     def is_within(self, value: float, bound: float, aim: float) -> bool:
         gap = self.gap(value, bound)

@@ -64,7 +64,7 @@ def cct_distributions(results: Sequence[Answer]) -> Chart:
 
 def _value_axis(comparison: ComparisonData, **more: object) -> Spec:
     title = comparison.goal.title + ", net of releases" * bool(comparison.base)
-    timed = comparison.goal.is_time
+    timed = not comparison.goal.counts_deadlines
     return chart.axis(chart.with_unit(title, comparison.instance) if timed else title, **more)
 
 

@@ -51,7 +51,7 @@ def lead(comparison: ComparisonData) -> str:
     for label, results in list(fabrics.items())[:1]:
         best = min(results, key=lambda result: result.value)
         sentence = f"On {label}, {best.method} is best"
-        if not comparison.goal.is_time:
+        if comparison.goal.counts_deadlines:
             sentence += f": {on_time_text(best)}"
         elif best.against is not None and best.against.method != best.method:
             jobs = change(best.against.job_speedup)

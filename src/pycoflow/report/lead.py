@@ -21,7 +21,7 @@ from pycoflow.report.wording import (
 
 def lead(result: Answer) -> str:
     deadlines = [f"{on_time_text(result)}."] if result.instance.has_deadlines else []
-    if not result.details.objective.is_time and deadlines:
+    if result.details.objective.counts_deadlines and deadlines:
         return " ".join([*deadlines, *_share_on_time(result)])
     if not result.alone.any():
         return "Nothing is sent, so the network costs nothing."

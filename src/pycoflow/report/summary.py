@@ -47,7 +47,7 @@ _MOST_JOBS = 40
 
 def main_facts(result: Answer) -> list[Fact]:
     """What a page leads with: the user's own figure, beside the baseline's and the recorded one."""
-    if not result.details.objective.is_time and result.on_time is not None:
+    if result.details.objective.counts_deadlines and result.on_time is not None:
         return [("On time", f"{result.on_time:.1%}", "of the weight that has deadlines")]
     (name, figure), time, other = main_time(result), time_format(result), result.against
     facts = [(name[0].upper() + name[1:], time(figure), f"mean, with {method_text(result)}")]
@@ -65,7 +65,7 @@ def gap_meaning(result: Answer) -> str:
     if result.gap is None:
         return (
             "the bound is zero"
-            if not result.details.objective.is_time
+            if result.details.objective.counts_deadlines
             else "the bound says no more than the releases do"
         )
     return "at most this far above the optimum" if result.gap else "this schedule is optimal"
@@ -76,7 +76,7 @@ def headline(result: Answer) -> list[Fact]:
     details, time = result.details, value_format(result, time_format(result))
     value, bound, name = time(details.net_value), time(details.net_bound), net_name(result)
     terms = int(np.count_nonzero(details.problem.group_weight))
-    if details.objective.is_time and terms > 1:
+    if details.objective.linear and terms > 1:
         name += f", a sum over {counted(terms, details.objective.term.value)}"
 
     def whole(figure: float, shown: str) -> str:
@@ -187,7 +187,7 @@ def summary_text(result: Answer) -> str:
         ("Times", timing_text(result)),
         *(
             late_rows(result)
-            if not result.details.objective.is_time
+            if result.details.objective.counts_deadlines
             else winners_and_losers(result)
         ),
         *rows_of(papers_facts(result)),

@@ -37,7 +37,7 @@ def time_format(result: Answer) -> TimeFormat:
 
 
 def value_format(result: Answer, time: TimeFormat) -> TimeFormat:
-    return TimeFormat() if not result.details.objective.is_time else time
+    return TimeFormat() if result.details.objective.counts_deadlines else time
 
 
 def counted(count: int, noun: str) -> str:

@@ -36,11 +36,9 @@ def bound(
     """The bounds that need no schedule to guide them, by default on the problem's own objective."""
     objective, problem = objective or problem.objective, problem.reduction.problem
     # Only `paper` has a use for a long LP. For the rest, other bounds gain more in that time.
-    long_lp = options.kind is Kind.PAPER and objective.is_time
+    long_lp = options.kind is Kind.PAPER and objective.linear
     large = len(demand.graph.pred) and problem.instance.num_coflows > _MANY_WITH_PRECEDENCE
-    brief = (
-        large and options.kind is Kind.SEARCH and objective.is_time and not options.asks_for_more
-    )
+    brief = large and options.kind is Kind.SEARCH and objective.linear and not options.asks_for_more
     request = Request(
         quick=options.quick_bound and not options.needs_lp,
         paper=options.needs_lp,
@@ -75,7 +73,7 @@ def with_bound(result: Result, bound: float, by: str) -> Result:
     details = copy.copy(details)
     details.bound = bound
     del fields["lp_bound"]
-    if not details.problem.objective.is_time:
+    if details.problem.objective.counts_deadlines:
         fields["on_time_bound"] = details.problem.on_time(fields["lower_bound"])
     return replace(result, **fields, details=details)
 

@@ -17,7 +17,7 @@ from pycoflow.model.units import duration_ms, warn_if_bare
 def warn_about(problems: Sequence[Problem]) -> None:
     """The problems share one instance. Each kind of warning is given once."""
     instance, fabric = problems[0].instance, problems[0].fabric
-    if not problems[0].objective.is_time and not instance.has_deadlines:
+    if problems[0].objective.counts_deadlines and not instance.has_deadlines:
         warn("no coflow has a deadline, so none can be late. Give them in a deadline column.")
     for host, rate in (*fabric.host_rates.items(), *fabric.uplinks.items()):
         if warn_if_bare(rate, instance.size_unit, f"at {quote(host)}, the rate"):

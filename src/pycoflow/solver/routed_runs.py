@@ -46,7 +46,7 @@ def run_routed(
 def _on_fixed_routes(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
 ) -> Result:
-    too_large = problem.instance.num_flows > _MOST_PLACED_FLOWS and problem.objective.is_time
+    too_large = problem.instance.num_flows > _MOST_PLACED_FLOWS and problem.objective.linear
     if not too_large or options.kind is not Kind.SEARCH or options.per_job:
         return run(problem, demand, options, clock, proof)
     online = replace(options, method="sincronia-online", time_limit=None, gap=None)

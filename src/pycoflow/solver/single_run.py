@@ -34,7 +34,7 @@ def check_applies(problem: Problem, options: Options) -> None:
             f"the method {quote(options.name)} has no order of whole coflows for classes to "
             "enforce. Drop --classes, or use a method such as auto, bssi or sincronia-online."
         )
-    if options.kind is Kind.PAPER and not problem.objective.is_time:
+    if options.kind is Kind.PAPER and not problem.objective.linear:
         raise InputError(
             'the method "paper" does not apply to deadlines: its programs are for completion '
             "times. Use the default method."
@@ -66,7 +66,7 @@ def run(
             proof = proof or bound(problem, demand, options, clock)
             outcome, proof = make_schedule(problem, demand, options, clock, proof)
         for_deadlines = proof
-        if problem.instance.has_deadlines and problem.objective.is_time:
+        if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
             for_deadlines = bound(problem, demand, options, clock, LATE)
         graph, zero = graph_of(problem.instance), np.zeros(problem.instance.num_coflows)
         instant, compute = (heads(graph._replace(release=r), zero) for r in (graph.release, zero))

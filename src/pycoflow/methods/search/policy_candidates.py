@@ -38,7 +38,7 @@ def matching_may_win(problem: Problem) -> bool:
     """It gains on dense traffic, but not where successors wait for flows on several cores."""
     few = problem.instance.num_flows <= PARAMETERS.most_matched_flows
     suits = problem.cores == 1 or not _has_precedence(problem)
-    return few and suits and problem.objective.is_time
+    return few and suits and problem.objective.linear
 
 
 def _has_precedence(problem: Problem) -> bool:

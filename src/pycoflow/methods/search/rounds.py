@@ -66,7 +66,7 @@ class ImprovementRounds:
         self._improve(placing * ordering, placing * (1 - ordering))
         gain = (before - state.value) * state.seconds_per_placement
         stalled = gain <= PARAMETERS.retiming_gain * (before - state.problem.base) * placing
-        if stalled and not slow and state.problem.objective.is_time:
+        if stalled and not slow and state.problem.objective.linear:
             self._retime(seconds)
 
     @property
