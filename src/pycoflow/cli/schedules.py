@@ -47,7 +47,7 @@ def solve(
     from pycoflow.experiments.warmup import second_compiler
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
-    from pycoflow.methods.options import seconds_of
+    from pycoflow.methods.options import options_of
 
     check_choice("method", method, METHODS)
     with showing("reading") as progress, second_compiler(method, threads or processors()):
@@ -60,7 +60,7 @@ def solve(
             **given.problem(),
             method=o.method_of(method, aalo),
             order=order,
-            time_limit=_left(seconds_of(time_limit), reading),
+            time_limit=_left(options_of({"time_limit": time_limit}).time_limit, reading),
             seed=seed,
             gap=gap,
             classes=classes,

@@ -12,7 +12,8 @@ import numpy as np
 from pycoflow.errors import InputError, describe
 from pycoflow.formats.hosts import FabricOptions, draws_only_for_ecmp, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
-from pycoflow.methods.options import Method, Options, gap_of, seconds_of
+from pycoflow.methods.method import MethodLike, method_of, with_baseline
+from pycoflow.methods.options import Options, options_of
 from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
 from pycoflow.model.compared import ComparisonData, Failure
 from pycoflow.model.draft import amount
@@ -23,7 +24,7 @@ from pycoflow.model.problem import Problem
 from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
 from pycoflow.progress import Clock, Progress
 from pycoflow.report import comparison_text, wording
-from pycoflow.solver.baselines import Against, baseline_options
+from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
@@ -96,7 +97,7 @@ def _run_on_each(
         def fail(
             options: Options, error: BaseException, cores: int = problem.cores, where: str = where
         ) -> None:
-            failures.append(Failure(options.name, cores, describe(error) + where))
+            failures.append(Failure(options.method.label, cores, describe(error) + where))
 
         if stopped:
             for options in runs:
@@ -141,7 +142,7 @@ def _at_rate(instance: Instance, rate: float | str | None) -> Instance:
 
 def compare(
     instance: Instance,
-    methods: Sequence[Method] | None = None,
+    methods: Sequence[MethodLike] | None = None,
     *,
     cores: int | Sequence[int] | None = None,
     mode: str = "divisible",
@@ -155,7 +156,7 @@ def compare(
     progress: Progress | None = None,
     gap: float | str | None = None,
     quick_bound: bool = False,
-    against: Against = None,
+    against: MethodLike = None,
     classes: int | None = None,
     per_job: bool = False,
     rate: float | str | Sequence[float | str] | None = None,
@@ -222,6 +223,7 @@ def compare(
         print(comparison.summary())
         ```
     """
+    arguments = dict(locals())
     common = FabricOptions(core_speeds=core_speeds, hosts=hosts, rack_size=rack_size)
     axes = {"fabric": fabric, "cores": cores, "oversubscription": oversubscription}
     axes |= {"spines": spines, "rtt": with_shared_unit(_listed(rtt)), "routing": routing}
@@ -241,16 +243,15 @@ def compare(
             if planning or per_job
             else [m for m in usual if papers or m != "paper"]
         )
-        methods = [m for m in methods if classes is None or Options(method=m).ranks_coflows]
-    shared = Options(
-        time_limit=seconds_of(time_limit), seed=seed, interval=interval, threads=threads,
-        keep_segments=False, gap=gap_of(gap), quick_bound=quick_bound, classes=classes,
-    )  # fmt: skip
-    runs = [replace(shared, method=m) for m in ([methods] if isinstance(methods, str) else methods)]
+        methods = [m for m in methods if classes is None or method_of(m).ranks_coflows]
+    shared = options_of(arguments, keep_segments=False, per_job=False)
+    listed = [method_of(m) for m in ([methods] if isinstance(methods, str) else methods)]
+    listed, against = with_baseline(listed, against)
+    runs = [replace(shared, method=method) for method in listed]
     if per_job:
-        if all(options.method != "auto" for options in runs):
+        if all(options.method.name != "auto" for options in runs):
             raise InputError('--per-job is a form of the method "auto", so list that method too.')
-        runs = [replace(options, per_job=options.method == "auto") for options in runs]
+        runs = [replace(options, per_job=options.method.name == "auto") for options in runs]
     if not problems or not runs:
         raise InputError("a comparison needs at least one method and one number of cores.")
     short_mb, narrow = amount(short_mb, "short_mb", "the bins"), whole_number("narrow", narrow, 0)

@@ -15,9 +15,8 @@ from pycoflow.experiments.settings import Workload
 from pycoflow.formats.hosts import draws_only_for_ecmp, fabric_of
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.text import decode
-from pycoflow.methods.options import Options, gap_of, seconds_of
+from pycoflow.methods.options import Options, options_of
 from pycoflow.methods.table import METHODS
-from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.objectives import OBJECTIVES
@@ -118,11 +117,7 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     for key, known in (("modes", MODES), ("objectives", OBJECTIVES), ("methods", METHODS)):
         for value in axes[key]:
             check_choice(key[:-1], value, known)
-    if "time_limit" in top:
-        top["time_limit"] = seconds_of(top["time_limit"])
-    limit, interval = (
-        amount(top[k], k, "the plan") if k in top else None for k in ("time_limit", "interval")
-    )
+    shared = options_of({key: top.get(key) for key in ("time_limit", "interval", "gap")})
     if "inputs" not in top:
         raise InputError('the plan has no inputs. Add [[inputs]] with a "path" or with "generate".')
     inputs: list[Input] = []
@@ -152,9 +147,9 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     return Plan(
         folder,
         inputs,
-        time_limit=limit,
-        interval=interval,
-        gap=gap_of(top.get("gap")),
+        time_limit=shared.time_limit,
+        interval=shared.interval,
+        gap=shared.gap,
         quick_bound=quick,
         per_job=per_job,
         fabrics=fabrics,

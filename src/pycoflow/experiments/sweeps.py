@@ -26,7 +26,8 @@ from pycoflow.formats.safe_files import (
     write_csv,
 )
 from pycoflow.formats.source import AnyPath
-from pycoflow.methods.options import Options, gap_of
+from pycoflow.methods.method import method_of
+from pycoflow.methods.options import Options, options_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
 from pycoflow.model.problem import checked_bound, relative_gap
@@ -85,7 +86,7 @@ def sweep(
     """
     checked, store = read_plan(plan), Path(out, "runs")
     checked = checked._replace(
-        gap=checked.gap if gap is None else gap_of(gap),
+        gap=checked.gap if gap is None else options_of({"gap": gap}).gap,
         quick_bound=quick_bound or checked.quick_bound,
     )
     if workers is not None and scheduler is not None:
@@ -99,7 +100,7 @@ def sweep(
     total = len({key for key, _ in labels})
     if batches:
         # The paper's LP is always solved, so that no row depends on which methods stand beside it.
-        bounding = Options(method="paper", time_limit=checked.time_limit, threads=1)
+        bounding = Options(method=method_of("paper"), time_limit=checked.time_limit, threads=1)
         count = min(count, total - len(rows))
         for key, row in (
             run_on_dask(batches, bounding, scheduler, count)
@@ -159,7 +160,7 @@ def _expand(plan: Plan, store: Path) -> tuple[list[tuple[str, Row]], list[Batch]
             else:
                 runs = batches.setdefault(instance, Batch(given, workload, seed, {})).runs
                 options = Options(
-                    method=method,
+                    method=method_of(method),
                     classes=classes,
                     seed=seed,
                     threads=1,

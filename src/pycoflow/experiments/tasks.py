@@ -17,6 +17,7 @@ from pycoflow.bounds.proof import Proof
 from pycoflow.errors import InputError, describe
 from pycoflow.experiments.generator import instantiate
 from pycoflow.experiments.settings import Workload
+from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
@@ -105,7 +106,8 @@ def make_row(
         return {"error": proven, **versions()}
     try:
         problem, clock = setting.problem(instance), Clock(options.time_limit)
-        baseline = baseline_options(setting.against or False, options, optional=False)
+        against = method_of(setting.against) if setting.against else None
+        baseline = baseline_options(against or False, options, optional=False)
         (result,) = answers(problem, [options], baseline, clock, proven.proof)
         if result.interrupted:  # A stored run must be a whole one.
             raise KeyboardInterrupt

@@ -1,129 +1,180 @@
-"""How to solve, checked."""
+"""How to solve. Each option is declared here once, with its default, its check and its help.
+
+`--help` loads this module, so the checks import what they need when they run.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
 
-from pycoflow.errors import InputError, check_choice, quote, warn
-from pycoflow.methods.plugins import Aalo, CoreRule, Policy
-from pycoflow.methods.table import METHODS, ORDERS, TABLE, Kind
-from pycoflow.model.arrays import Ints
-from pycoflow.model.draft import amount
+from pycoflow.errors import InputError, quote, warn
+from pycoflow.methods.method import Method, method_of
+from pycoflow.methods.table import Kind
 from pycoflow.model.limits import whole_number
-from pycoflow.model.units import duration_ms
+from pycoflow.options import Option
 from pycoflow.progress import processors
 
-MOST_CLASSES = 64
-Method = str | Aalo | Policy
+DSCP_VALUES = 64
+_AUTO = method_of("auto")
 
 
-def gap_of(given: float | str | None) -> float | None:
-    """A gap as a fraction, from a number or from text such as "1%"."""
-    if given is None:
-        return None
-    percent = isinstance(given, str) and "%" in given
+def _amount(given: object, what: str) -> float:
+    from pycoflow.model.draft import amount
+
+    return amount(given, what, "the options")
+
+
+def _seconds(given: float | str) -> float:
+    from pycoflow.model.units import duration_ms
+
     if isinstance(given, str):
         try:
-            given = float(given.strip().removesuffix("%")) / (100 if percent else 1)
+            given = float(given) if (length := duration_ms(given)) is None else length / 1000
+        except ValueError:
+            raise InputError(
+                f'a time limit is written in seconds, or as "30s" or "2m", not {quote(given)}.'
+            ) from None
+    return _amount(given, "the time limit")
+
+
+def _gap(given: float | str) -> float:
+    if isinstance(given, str):
+        try:
+            given = float(given.strip().removesuffix("%")) / (100 if "%" in given else 1)
         except ValueError:
             raise InputError(f'a gap is written as 0.01 or "1%", not {quote(given)}.') from None
-    gap = amount(given, "the gap", "the options")
-    if 1 <= gap <= 100 and not percent:
-        warn(f'a gap of {gap:g} means {gap:,.0%}. For {gap:g} percent, write "{gap:g}%".')
-    return gap
+    return _amount(given, "the gap")
 
 
-def seconds_of(given: float | str | None) -> float | None:
-    """A time limit in seconds, from a number or from text such as "30s" or "2m"."""
-    if not isinstance(given, str):
-        return given
-    try:
-        return float(given) if (length := duration_ms(given)) is None else length / 1000
-    except ValueError:
-        raise InputError(
-            f'a time limit is written in seconds, or as "30s" or "2m", not {quote(given)}.'
-        ) from None
+def _interval(given: float | str) -> float:
+    if isinstance(given, str):
+        try:
+            given = float(given)
+        except ValueError:
+            raise InputError(f"the interval must be a number, not {quote(given)}.") from None
+    return _amount(given, "the interval")
+
+
+def _classes(given: int) -> int:
+    if whole_number("--classes", given, 1) > DSCP_VALUES:
+        raise InputError(f"DSCP has {DSCP_VALUES} values, so there cannot be {given} classes.")
+    return int(given)
+
+
+def _declared(
+    kind: type,
+    metavar: str | None,
+    help: str,
+    check: Callable[[Any], Any] | None,
+    default: Any = None,
+) -> Any:
+    """A field that users can set. Its check also converts text, such as "2m" or "1%"."""
+    option = Option("", kind, metavar, help, default)
+    return field(default=default, metadata={"option": option, "check": check})
+
+
+def _switch(help: str) -> Any:
+    return _declared(bool, None, help, bool, False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to solve. `solve` documents the fields."""
+    """One method, and how to run it."""
 
-    method: Method = "auto"
-    order: Ints | None = None
-    core_rule: CoreRule | None = None
-    time_limit: float | None = None
-    seed: int = 0
-    interval: float | None = None
-    threads: int | None = None
+    method: Method = _AUTO
+    time_limit: float | None = _declared(
+        str,
+        "TIME",
+        "Time budget for improving the schedule and the bound, such as 30s or 2m.",
+        _seconds,
+    )
+    gap: float | None = _declared(
+        str, "X", "Keep improving until the gap is at most X, such as 0.01 or 1%.", _gap
+    )
+    classes: int | None = _declared(
+        int, "N", "Enforce the order with N strict priority classes.", _classes
+    )
+    per_job: bool = _switch("With --classes, give each job one class for its whole run.")
+    dscp: tuple[int, ...] | None = _declared(
+        str, "A,B,...", "With --classes, the DSCP value of each class, class 0 first.", None
+    )
+    seed: int = _declared(
+        int,
+        "N",
+        "Random seed. The same seed gives the same result.",
+        lambda seed: whole_number("the seed", seed, 0),
+        0,
+    )
+    interval: float | None = _declared(
+        str,
+        "TIME",
+        "How long a policy may keep its rates after a flow ends. 0 is exact. "
+        "[default: chosen by size]",
+        _interval,
+    )
+    quick_bound: bool = _switch("Prove only the bounds that need no solver.")
+    threads: int | None = _declared(
+        int,
+        "N",
+        "Maximum number of threads. [default: all processors]",
+        lambda threads: whole_number("threads", threads, 1),
+    )
     keep_segments: bool = True
-    gap: float | None = None
-    quick_bound: bool = False
-    classes: int | None = None
-    per_job: bool = False
     most_segments: float | None = None
     """A policy gives up past so many, with `OutOfTime`."""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.method, Aalo | Policy):
-            check_choice("method", self.method, METHODS)
-        if isinstance(self.method, type):
-            raise InputError(
-                f"a policy is an object: write {self.method.__name__}(), with brackets."
-            )
-        whole_number("the seed", self.seed, 0)
-        if self.threads is not None:
-            whole_number("threads", self.threads, 1)
-        for what, number in (("the time limit", self.time_limit), ("the interval", self.interval)):
-            if number is not None:
-                amount(number, what, "the options")
-        if self.classes is not None and whole_number("--classes", self.classes, 1) > MOST_CLASSES:
-            raise InputError(
-                f"DSCP has {MOST_CLASSES} values, so there cannot be {self.classes} classes."
-            )
-        if self.classes is not None and self.core_rule:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.metadata.get("check") and value is not each.default:
+                object.__setattr__(self, each.name, each.metadata["check"](value))
+        if self.classes is not None and self.method.core_rule:
             raise InputError(
                 "with classes, cores are chosen on arrival. Drop the classes or the core rule."
             )
         if self.per_job and self.classes is None:
             raise InputError("--per-job gives each job one priority class. Give --classes too.")
-        if self.per_job and (self.method != "auto" or self.order is not None):
+        if self.per_job and self.kind is not Kind.SEARCH:
             raise InputError("--per-job chooses the classes itself. Drop the method or the order.")
-        if self.order is not None and self.method != "auto":
-            raise InputError(
-                f"an order replaces the method. Drop it, or the method {quote(self.name)}."
-            )
-        if self.core_rule and self.order is None and self.method not in ("paper", *ORDERS):
-            raise InputError(
-                "a core rule needs a fixed order: your own, a named one, or the paper's."
-            )
+        if self.dscp is not None:
+            from pycoflow.model.dscp import checked_dscp
 
-    @property
-    def name(self) -> str:
-        if isinstance(self.method, Aalo | str):
-            return "aalo" if isinstance(self.method, Aalo) else self.method
-        return str(getattr(self.method, "name", type(self.method).__name__))
+            object.__setattr__(self, "dscp", checked_dscp(self.dscp, self.classes))
 
     @property
     def kind(self) -> Kind:
-        if self.order is not None:
-            return Kind.ORDER
-        return TABLE[self.method].kind if isinstance(self.method, str) else Kind.POLICY
+        return self.method.kind
 
     @property
-    def ranks_coflows(self) -> bool:
-        """Whether the method has an order of whole coflows."""
-        named = isinstance(self.method, str) and TABLE[self.method].order is not None
-        return named or self.kind is not Kind.POLICY
+    def needs_lp(self) -> bool:
+        return self.method.needs_lp
 
     @property
     def asks_for_more(self) -> bool:
         """Whether to go past the default effort."""
         return self.gap is not None or self.time_limit is not None
 
-    @property
-    def needs_lp(self) -> bool:
-        return self.kind in (Kind.SEARCH, Kind.PAPER)
-
     def thread_count(self) -> int:
         return self.threads or processors()
+
+
+SOLVING: dict[str, Option] = {
+    each.name: each.metadata["option"]._replace(name=each.name)
+    for each in fields(Options)
+    if each.metadata
+}
+
+
+def options_of(arguments: Mapping[str, Any], **fixed: Any) -> Options:
+    """The options among a function's arguments, or among the keys of a plan."""
+    options = Options(**{key: arguments[key] for key in SOLVING if key in arguments} | fixed)
+    if options.gap and 1 <= options.gap <= 100 and "%" not in str(arguments.get("gap")):
+        gap = options.gap
+        warn(f'a gap of {gap:g} means {gap:,.0%}. For {gap:g} percent, write "{gap:g}%".')
+    if options.dscp:
+        from pycoflow.model.dscp import warn_if_reserved
+
+        warn_if_reserved(options.dscp)
+    return options

@@ -9,7 +9,9 @@ import numpy as np
 
 from pycoflow.errors import InputError, warn
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
+from pycoflow.methods.method import Method, MethodLike, method_of, with_baseline
 from pycoflow.methods.options import Options
+from pycoflow.methods.table import Kind
 from pycoflow.model.draft import amount
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
@@ -34,10 +36,10 @@ def replay(
     cores: int | Fabric | None = None,
     mode: str = "divisible",
     objective: str = "completion",
-    method: str = "auto",
+    method: MethodLike = "auto",
     classes: int = 8,
     per_job: bool = False,
-    against: str | None = None,
+    against: MethodLike = None,
     seconds: float = 10,
     seed: int = 0,
     progress: Progress | None = None,
@@ -85,10 +87,11 @@ def replay(
     if not amount(seconds, "--seconds", "the replay"):
         raise InputError("the replay: --seconds must be above zero.")
     check_limit("seconds in a replay", int(seconds), "the replay")
-    names = [method] if against in (None, "none") else [method, against]
+    methods, baseline = with_baseline([method_of(method)], against)
     runs = [
-        Options(method=name or "", classes=None if name == "fair" else classes, seed=seed)
-        for name in names
+        Options(method=each, classes=None if each.name == "fair" else classes, seed=seed)
+        for each in (*methods, baseline)
+        if each
     ]
     runs[0] = replace(runs[0], per_job=per_job)
     for options in runs:
@@ -125,5 +128,6 @@ def _predict(problem: Problem, options: Options, progress: Progress | None) -> R
     result = run(problem, demand, options, Clock(None, progress), None)
     if result.priority is not None or options.classes is None or options.per_job:
         return result
-    fixed = replace(options, method="auto", order=np.argsort(result.completion, kind="stable"))
-    return replace(run(problem, demand, fixed, Clock(), None), method=options.name)
+    order = np.argsort(result.completion, kind="stable")
+    fixed = Method(options.method.label, Kind.ORDER, order=lambda _: order)
+    return run(problem, demand, replace(options, method=fixed), Clock(), None)

@@ -10,7 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from pycoflow.methods.options import Method, Options
+from pycoflow.methods.method import Method, method_of
+from pycoflow.methods.options import Options
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, Ints
@@ -33,12 +34,12 @@ _PART_OF_A_LIMIT = 0.05
 
 
 def baseline_options(against: Against, options: Options, optional: bool) -> Options | None:
-    if against is False or (isinstance(against, str) and against == "none"):
+    if against is False:
         return None
-    if against is None and (options.name == "fair" or options.quick_bound):
+    if against is None and (options.method.name == "fair" or options.quick_bound):
         return None
     return Options(
-        method="fair" if against is None else against,
+        method=against or method_of("fair"),
         seed=options.seed,
         interval=options.interval,
         threads=options.threads,
@@ -66,7 +67,7 @@ def is_cheap(answer: Answer, demand: Demand) -> bool:
 def _is_compiled(baseline: Options | None) -> bool:
     from pycoflow.methods.policies import fair
 
-    return baseline is not None and (baseline.name != "fair" or fair.is_compiled())
+    return baseline is not None and (baseline.method.name != "fair" or fair.is_compiled())
 
 
 @contextmanager

@@ -48,7 +48,8 @@ def answers(
     method's error is raised.
     """
     single = len(runs) == 1
-    listed = baseline is not None and not single and baseline.name in [o.name for o in runs]
+    labels = [options.method.label for options in runs]
+    listed = baseline is not None and not single and baseline.method.label in labels
     with clock.catching_interrupt():
         with clock.phase("prepare"):
             demand = prepare(problem)
@@ -60,7 +61,7 @@ def answers(
                 return []
             other = finish(results[0])
         if listed and baseline is not None:
-            other = next((result for result in results if result.method == baseline.name), None)
+            other = next((each for each in results if each.method == baseline.method.label), None)
         if other is not None:
             results = [replace(result, against=baseline_of(other, result)) for result in results]
         if problem.instance.steps.any() and not clock.interrupted:
@@ -95,7 +96,7 @@ def _run_each(
             if len(runs) > 1:
                 neediest = max(runs, key=lambda o: (o.needs_lp, o.kind is Kind.SEARCH))
                 proof = proof or bound(problem, demand, neediest, proving)
-                own = clock.separate(options.name)
+                own = clock.separate(options.method.label)
                 if options.needs_lp:  # The LP is part of these methods' own cost.
                     own.include(proving)
             results.append(run_routed(problem, demand, options, own, proof))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pycoflow.bounds.proof import Proof
+from pycoflow.methods.method import Method, method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import Draws
@@ -49,8 +50,8 @@ def _on_fixed_routes(
     too_large = problem.instance.num_flows > _MOST_PLACED_FLOWS and problem.objective.linear
     if not too_large or options.kind is not Kind.SEARCH or options.per_job:
         return run(problem, demand, options, clock, proof)
-    online = replace(options, method="sincronia-online", time_limit=None, gap=None)
-    return replace(run(problem, demand, online, clock, proof), method=options.name)
+    online = replace(options, method=method_of("sincronia-online"), time_limit=None, gap=None)
+    return replace(run(problem, demand, online, clock, proof), method=options.method.label)
 
 
 def _with_draws(
@@ -99,7 +100,8 @@ def _with_planned_routes(
     trial = final
     if options.kind is Kind.SEARCH:  # Plans are compared on one fixed order, which is much faster.
         order = np.lexsort((problem.instance.depth, sprayed.completion))
-        trial = replace(final, method="auto", order=order, time_limit=None, gap=None)
+        fixed = Method(options.method.label, Kind.ORDER, order=lambda _: order)
+        trial = replace(final, method=fixed, time_limit=None, gap=None)
 
     def on_routes(earlier: Result, weight: float, passes: int, how: Options) -> Result:
         assert earlier.details.flow_times is not None
@@ -122,7 +124,7 @@ def _with_planned_routes(
         if trial is not final:
             routed = best.details.problem
             searched = run(routed, prepare(routed), final, clock, proof)
-            best = min(searched, replace(best, method=options.name), key=lambda r: r.value)
+            best = min(searched, replace(best, method=options.method.label), key=lambda r: r.value)
             if problem.instance.num_flows <= _VERY_FEW_FLOWS:
                 with suppress(Interrupted, OutOfTime):
                     fair = _with_planned_routes(problem, demand, _fair(final), clock, proof)
@@ -135,7 +137,10 @@ def _with_planned_routes(
 
 
 def _fair(options: Options) -> Options:
-    return replace(options, method="fair", classes=None, per_job=False, keep_segments=False)
+    fair = method_of("fair")
+    return replace(
+        options, method=fair, classes=None, per_job=False, dscp=None, keep_segments=False
+    )
 
 
 def _seconds(clock: Clock) -> dict[str, float]:

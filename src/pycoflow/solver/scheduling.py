@@ -16,8 +16,7 @@ from pycoflow.jit import SMALL
 from pycoflow.lazy import load
 from pycoflow.methods.cores import least_loaded
 from pycoflow.methods.options import Options
-from pycoflow.methods.orders.given import user_cores
-from pycoflow.methods.orders.named import named_order
+from pycoflow.methods.orders.given import order_of, user_cores
 from pycoflow.methods.orders.paper import paper_order
 from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import (
@@ -28,7 +27,7 @@ from pycoflow.methods.policies.simulate import (
 )
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange, JobPlan
-from pycoflow.model.arrays import Ints, ranks
+from pycoflow.model.arrays import Ints
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
@@ -52,10 +51,8 @@ def make_schedule(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof
 ) -> tuple[Outcome, Proof]:
     """Methods work on the problem without round trips. The checker sees the problem as given."""
-    reduced, order = problem.reduction.problem, options.order
-    if order is not None and len(order) < reduced.instance.num_coflows:
-        added = np.full(reduced.instance.num_coflows - len(order), -1)
-        order = topological(demand.graph, np.append(ranks(order), added))
+    reduced = problem.reduction.problem
+    method = options.method
     if options.per_job:
         return _with_job_classes(problem, demand, options, clock), proof
     if options.kind is Kind.POLICY:
@@ -65,16 +62,16 @@ def make_schedule(
             order = paper_order(demand, proof.paper)
         elif options.needs_lp and proof.point is not None:
             order = topological(demand.graph, proof.point, reduced.due)
-        elif order is None:
-            order = named_order(options.name, reduced, demand)
+        else:
+            order = order_of(method, problem, demand)
     if options.classes is not None and options.kind is not Kind.SEARCH:
         return _simulated(problem, demand, options, clock, order), proof
     with clock.phase("schedule"):
-        if options.core_rule is None:
+        if method.core_rule is None:
             plan = fixed_plan(order, least_loaded(reduced, demand, order))
         else:
             users = order[order < problem.instance.num_coflows]
-            plan = fixed_plan(order, user_cores(options.core_rule, problem, demand, users))
+            plan = fixed_plan(order, user_cores(method.core_rule, problem, demand, users))
         placement = place(demand, plan, options.thread_count(), clock)
     if options.kind is not Kind.SEARCH:
         return _checked(problem, placement.schedule(problem.instance.origin), order, clock), proof
@@ -158,10 +155,10 @@ def _simulated(
         if plan is not None:
             run_job_classes(plan.job_class, setup, clock)
         elif options.classes is None:
-            run_policy(options.method, setup, clock)
+            run_policy(options.method.policy(), setup, clock)
         else:
             changes = run_in_classes(
-                options.name if order is None else order, options.classes, setup, clock
+                options.method.policy() if order is None else order, options.classes, setup, clock
             )
     schedule = store.schedule(problem.instance.origin)
     usage = usage if schedule is None else None

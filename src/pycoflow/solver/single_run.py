@@ -29,10 +29,10 @@ _CHECK_A_FLOW, _CHECK_A_COFLOW = 7e-7, 2e-6
 
 
 def check_applies(problem: Problem, options: Options) -> None:
-    if options.classes is not None and not options.ranks_coflows:
+    if options.classes is not None and not options.method.ranks_coflows:
         raise InputError(
-            f"the method {quote(options.name)} has no order of whole coflows for classes to "
-            "enforce. Drop --classes, or use a method such as auto, bssi or sincronia-online."
+            f"the method {quote(options.method.label)} has no order of whole coflows for classes "
+            "to enforce. Drop --classes, or use a method such as auto, bssi or sincronia-online."
         )
     if options.kind is Kind.PAPER and not problem.objective.linear:
         raise InputError(
@@ -74,13 +74,13 @@ def run(
     if not verdict.ok:
         raise ScheduleError(f"the checker refused the schedule: {verdict.violations[0].message}.")
     lp, origin = proof.paper, problem.instance.origin
-    proven = lp is not None and options.needs_lp and options.core_rule is None
+    proven = lp is not None and options.needs_lp and options.method.core_rule is None
     proven = proven and options.classes is None and problem.is_papers
     reduction, count = problem.reduction, problem.instance.num_coflows
     proof = proof.raised_by(reduction.offset)
     result = Result(
         instance=problem.instance,
-        method=options.name if options.order is None else "order",
+        method=options.method.label,
         mode=problem.mode,
         objective=problem.objective.name,
         cores=problem.cores,

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Unpack
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
-from pycoflow.methods.options import Method, Options, gap_of, seconds_of
-from pycoflow.methods.orders.given import GivenOrder, user_order
+from pycoflow.methods.method import MethodLike, method_of, with_baseline, with_order
+from pycoflow.methods.options import options_of
+from pycoflow.methods.orders.given import GivenOrder
 from pycoflow.methods.plugins import CoreRule
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
-from pycoflow.solver.baselines import Against, baseline_options
+from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
@@ -27,7 +29,7 @@ def solve(
     cores: int | Fabric | None = None,
     mode: str = "divisible",
     objective: str = "completion",
-    method: Method = "auto",
+    method: MethodLike = "auto",
     order: GivenOrder | None = None,
     core_rule: CoreRule | None = None,
     time_limit: float | str | None = None,
@@ -38,9 +40,10 @@ def solve(
     progress: Progress | None = None,
     keep_segments: bool = True,
     gap: float | str | None = None,
-    against: Against = None,
+    against: MethodLike = None,
     classes: int | None = None,
     per_job: bool = False,
+    dscp: Sequence[int] | None = None,
     **network: Unpack[FabricOptions],
 ) -> Result:
     """Schedule an instance, check the schedule, and prove a lower bound.
@@ -52,7 +55,8 @@ def solve(
         cores: The number of identical network cores. The default is 1.
         mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
         objective: What to minimise: "completion", "job-completion", "makespan" or "late".
-        method: "auto", "paper", a named order, a named policy, or your own `Policy`.
+        method: "auto", "paper", a named order or a named policy. Or your own: an `OrderRule`, an
+            `Offline`, a policy, or text that names one as "FILE.py:NAME" or "MODULE:NAME".
         order: Your own order in place of a method: a list of coflow ids, a file of them, or an
             `OrderRule`.
         core_rule: Your own `CoreRule`, in place of the paper's choice of cores.
@@ -70,6 +74,7 @@ def solve(
             adds little time.
         classes: Enforce the method's order with this many strict priority classes.
         per_job: With `classes`, give each job one class for its whole run.
+        dscp: With `classes`, the DSCP value of each class, class 0 first.
         **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
             `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
             each with one value.
@@ -89,17 +94,14 @@ def solve(
         print(result.mean_cct, result.gap)
         ```
     """
+    arguments = dict(locals())
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network), seed)
-    given = None if order is None else user_order(order, instance)
-    options = Options(
-        method=method, order=given, core_rule=core_rule, seed=seed,
-        time_limit=seconds_of(time_limit), interval=interval,
-        threads=threads, keep_segments=keep_segments, gap=gap_of(gap),
-        quick_bound=quick_bound, classes=classes, per_job=per_job,
-    )  # fmt: skip
+    (method,), against = with_baseline([with_order(method_of(method), order, core_rule)], against)
+    options = options_of(arguments, method=method, keep_segments=keep_segments)
+    method.check_order(instance)
     if quick_bound and options.needs_lp:
         raise InputError(
-            f"the method {quote(options.name)} needs its LP, so it has no quick bound."
+            f"the method {quote(method.label)} needs its LP, so it has no quick bound."
         )
     warn_about([problem])
     training = bool(instance.steps.any())

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
 from pycoflow.model.arrays import Floats, offsets
 from pycoflow.model.instance import Instance
@@ -29,7 +30,7 @@ def times_alone(result: Result, clock: Clock) -> Floats:
         single = replace(problem, instance=own, spine=spine, objective_name="makespan")
         demand = prepare(single)
         for name in _ORDERS:
-            options = Options(method=name, quick_bound=True, keep_segments=False)
+            options = Options(method=method_of(name), quick_bound=True, keep_segments=False)
             alone[job] = min(
                 alone[job], run(single, demand, options, Clock(), None).job_duration[0]
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Iterable
 
@@ -11,6 +12,9 @@ from pycoflow.errors import InputError, quote, suggest
 from pycoflow.formats.safe_files import unescape
 from pycoflow.formats.source import AnyPath
 from pycoflow.formats.tables.segments import read_order
+from pycoflow.methods.method import Method
+from pycoflow.methods.orders.named import named_order
+from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.plugins import CoreRule, OrderRule
 from pycoflow.model.arrays import Ids, Ints, max_by, min_by, ranks
 from pycoflow.model.demand import Demand
@@ -19,6 +23,18 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 
 GivenOrder = AnyPath | Iterable[str | int] | OrderRule
+
+
+def order_of(method: Method, problem: Problem, demand: Demand) -> Ints:
+    """The order of a named or a user's method, for the problem without round trips."""
+    reduced = problem.reduction.problem
+    if method.order is None:
+        return named_order(method.name or "", reduced, demand)
+    order = method.order(problem.instance)
+    added = reduced.instance.num_coflows - len(order)
+    if not added:
+        return order
+    return topological(demand.graph, np.append(ranks(order), np.full(added, -1)))
 
 
 def user_order(given: GivenOrder, instance: Instance) -> Ints:
@@ -52,9 +68,25 @@ def user_order(given: GivenOrder, instance: Instance) -> Ints:
     return order
 
 
+def _speeds_parameter(rule: CoreRule) -> str | None:
+    """A rule asks for the cores' speeds with a required fourth parameter, or with `speeds=None`."""
+    try:
+        extra = list(inspect.signature(rule).parameters.values())[3:]
+    except (TypeError, ValueError):
+        return None
+    for each in extra:
+        named = each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        optional = each.name == "speeds" and each.default is None
+        if named and (optional or each.default is each.empty):
+            return each.name
+    return None
+
+
 def user_cores(rule: CoreRule, problem: Problem, demand: Demand, order: Ints) -> Ids:
     instance = problem.instance
-    core = np.asarray(rule(instance, order.copy(), problem.cores))
+    parameter = _speeds_parameter(rule)
+    speeds = {parameter: np.array(problem.fabric.core_speeds)} if parameter else {}
+    core = np.asarray(rule(instance, order.copy(), problem.cores, **speeds))
     if core.shape != (instance.num_flows,) or not np.isin(core, np.arange(problem.cores)).all():
         raise InputError(
             f"the core rule must return {instance.num_flows:,} cores, one for each flow, "
