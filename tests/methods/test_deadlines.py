@@ -140,7 +140,7 @@ def test_a_coflow_that_varys_admits_is_never_late(instance, data):
     demand = prepare(problem)
     network = varys_deadline.network(Setup(problem, demand, SegmentStore(wanted=False), None))
     done = simulate(demand, network, Clock()) + instance.origin
-    admitted = network.rule.numbers[len(done) :] == varys_deadline.ADMITTED
+    admitted = network.admitted
     assert (done[admitted] <= instance.deadline[admitted] + 1e-7).all()
 
 

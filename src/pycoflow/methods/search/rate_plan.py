@@ -12,11 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.rates import Active, LaneState, give, least, ranked, take_all
-from pycoflow.engine.online.sharing import Sharing, State, event_loop_in_python
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.highs import Solver
-from pycoflow.jit import kernel
+from pycoflow.methods.policies import planned
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints, offsets, owners
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
@@ -89,26 +87,7 @@ class Planner:
 
 def following(setup: Setup, plan: RatePlan, core: Ids) -> Network:
     """Planned rates come first. What is left goes to the planned coflows, then to the others."""
-    rates, problem = np.zeros(len(core)), setup.problem
-    key = np.argsort(np.lexsort((problem.due, ~plan.fits))).astype(float)
+    key = np.argsort(np.lexsort((setup.problem.due, ~plan.fits))).astype(float)
     used = plan.fits[owners(setup.demand.flows.start)[plan.flow]] & (plan.rate > 0)
-
-    def allocate(state: State, now: float) -> float:
-        span = int(np.searchsorted(plan.edges, now, "right")) - 1
-        current = used & (plan.span == span)
-        rates[plan.flow[current]] = plan.rate[current]
-        _follow(state.active, state.room, state.coflows[0], rates, key)
-        rates[plan.flow[current]] = 0
-        return float(plan.edges[span + 1]) if span + 1 < len(plan.edges) else np.inf
-
-    return Sharing(setup, event_loop_in_python(allocate), cores=core)
-
-
-@kernel
-def _follow(active: Active, room: LaneState, coflows: int, rates: Floats, key: Floats) -> None:
-    for f in range(active.start[coflows]):
-        rate = min(rates[active.flow[f]], least(active, room.free, f))
-        if rate > 0:
-            give(active, room, f, rate)
-    for c in ranked(active, coflows, key):
-        take_all(active, room, active.start[c], active.start[c + 1])
+    rates = planned.PlannedRates(plan.edges, plan.flow[used], plan.span[used], plan.rate[used])
+    return planned.network(setup, rates, key, core)
