@@ -24,6 +24,11 @@ from pycoflow.jit import hot, inline
 from pycoflow.model.arrays import Ints
 from pycoflow.model.schedule import Segments
 
+_MULTIPLIER, _MODULUS = 1_000_003, 4_398_046_511_093
+"""Primes for a digest of a path's inner lanes, which stays within 63 bits and is exact as a float.
+Two paths with one digest would only start a flow later than it could, never overload a link.
+"""
+
 
 @inline
 def _slot(line: Timeline, a: int, b: int) -> int:
@@ -64,9 +69,10 @@ def _first_together(line: Timeline, up: int, down: int, ready: float) -> float:
 def send(line: Timeline, out: Segments, path: Ints, ready: float, work: float) -> float:
     """As `free_time.send`, over all the lanes of the path, whose second half is scratch."""
     hops = len(path) // 2
-    others = 0.0
+    digest = 0
     for hop in range(2, hops):
-        others = others * len(line.lanes) + path[hop]
+        digest = (digest * _MULTIPLIER + path[hop] + 1) % _MODULUS
+    others = float(digest)
     since, time = _known(line, path[0], path[1], others, ready)
     if hops > 3:
         time = max(time, _first_together(line, path[2], path[3], ready))
