@@ -1,4 +1,7 @@
-"""Polars hangs in a forked process once its parent has used it, since threads are not inherited."""
+"""A forked process does not inherit threads, so a library that waits for its own would hang.
+
+HiGHS can stop its threads before a fork. Polars cannot, so the child notes that it must not use it.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +26,12 @@ def _note() -> None:
             _running = True
 
 
+def _stop_highs() -> None:
+    """HiGHS starts its threads again when it next needs them."""
+    if (highs := getattr(sys.modules.get("highspy"), "Highs", None)) is not None:
+        highs.resetGlobalScheduler(True)
+
+
 def _inherit() -> None:
     global _inherited
     _inherited |= _running
@@ -34,3 +43,4 @@ def polars_would_hang() -> bool:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_note, after_in_child=_inherit)
+    os.register_at_fork(before=_stop_highs)
