@@ -14,6 +14,7 @@ import numpy as np
 
 from pycoflow.errors import InputError, printable, quote
 from pycoflow.formats.native import FORMAT
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.safe_files import escape_formulas, replacing
 from pycoflow.formats.source import AnyPath
 from pycoflow.model.arrays import Ints, group
@@ -29,6 +30,7 @@ class _Unfit(Exception):
     """The format cannot hold the instance."""
 
 
+@fork_safe
 def write(instance: Instance, path: AnyPath) -> None:
     """Write an instance to a file.
 

@@ -1,4 +1,4 @@
-"""Reading in a new process, where this one cannot."""
+"""Reading and writing tables in a new process, where this one cannot."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ T = TypeVar("T")
 
 
 class _Forked(InputError):
-    """A table is to be read where Polars would hang."""
+    """A table is to be read or written where Polars would hang."""
 
 
 def require_polars(source: str) -> None:
     if polars_would_hang():
         raise _Forked(
-            f"{source}: a table cannot be read in a process that was forked after Polars had run. "
-            'Start processes with multiprocessing.get_context("spawn").'
+            f"{source}: a table cannot be read or written in a process that was forked after "
+            'Polars had run. Start processes with multiprocessing.get_context("spawn").'
         )
 
 
@@ -37,7 +37,7 @@ def python_module(module: str, *arguments: str) -> dict[str, Any]:
 
 
 def fork_safe(function: Callable[P, T]) -> Callable[P, T]:
-    """Where a reader of files finds that Polars would hang, call it again in a new process."""
+    """Where a function on files finds that Polars would hang, call it again in a new process."""
 
     @functools.wraps(function)
     def call(*given: P.args, **named: P.kwargs) -> T:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 import re
 import secrets
+import socket
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pycoflow.errors import InputError, printable
+from pycoflow.formats.read_in_subprocess import require_polars
 from pycoflow.formats.source import AnyPath
 
 if TYPE_CHECKING:
@@ -20,17 +24,22 @@ if TYPE_CHECKING:
 _FORMULA = r"^('*(?:[=+\-@\s]|#(?:[ #]|$)))"
 """Text that a spreadsheet would run, or that our reader would skip as a comment."""
 _ESCAPED = re.compile(r"'+(?:[=+\-@\s]|#(?:[ #]|$))")
+_WRITTEN_BY_POLARS = {".csv", ".tsv", ".parquet"}
 
 
 @contextmanager
 def replacing(path: AnyPath) -> Iterator[Path]:
     """A temporary file beside `path`, which takes its place once the block has succeeded."""
     target = Path(os.path.realpath(path))
-    temporary = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
+    if _WRITTEN_BY_POLARS & set(Path(target.name.lower()).suffixes[-2:]):
+        require_polars(printable(os.fspath(path)))
+    owner = f"{_machine()}-{os.getpid()}-{secrets.token_hex(4)}"
+    temporary = target.parent / f".{target.name[:100]}.{owner}.tmp"
     try:
         if target.exists() and not target.is_file():
             raise OSError(0, "it exists and is not a plain file")
         target.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(target.parent)
         yield temporary
         temporary.replace(target)
     except OSError as error:
@@ -38,6 +47,23 @@ def replacing(path: AnyPath) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+@functools.cache
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the temporary files of this machine's processes that were killed while they wrote."""
+    if os.name != "posix":  # Elsewhere, the test for a live process would end that process.
+        return
+    for path in folder.glob(f".*.{_machine()}-*-????????.tmp"):
+        with suppress(OSError, ValueError, OverflowError):
+            try:
+                os.kill(int(path.name.split("-")[-2]), 0)
+            except ProcessLookupError:
+                path.unlink()
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pycoflow.errors import warn
 from pycoflow.formats.out_folder import COMPARED, results_in, solved
+from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.safe_files import json_text, write_csv
 from pycoflow.formats.source import AnyPath
 from pycoflow.formats.tables.segments import segment_frame
@@ -28,6 +29,7 @@ _LARGE_FILE = 50e6
 """Bytes. The user is told the size of a larger segments.csv."""
 
 
+@fork_safe
 def save_result(result: Answer, folder: AnyPath, segments: bool) -> None:
     schedule = result.schedule if segments else None
     per_job = result.details.job_plan is not None
@@ -66,6 +68,7 @@ def save_result(result: Answer, folder: AnyPath, segments: bool) -> None:
         )
 
 
+@fork_safe
 def save_comparison(comparison: ComparisonData, folder: AnyPath) -> None:
     inputs = [*comparison.instance.provenance.files]
     inputs += [path for result in comparison.results[:1] for path in result.details.inputs]
