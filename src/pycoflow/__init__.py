@@ -23,7 +23,18 @@ if TYPE_CHECKING:
     from pycoflow.formats.building import Builder, from_frame, from_matrices
     from pycoflow.formats.export import write
     from pycoflow.formats.reading import read
-    from pycoflow.methods.plugins import Aalo, ActiveFlows, CoreRule, OrderRule, Policy
+    from pycoflow.methods.method import Offline
+    from pycoflow.methods.plugins import (
+        Aalo,
+        ActiveCoflows,
+        ActiveFlows,
+        Allocation,
+        ArrivingCoflow,
+        CoreRule,
+        OrderRule,
+        Policy,
+        RankingPolicy,
+    )
     from pycoflow.methods.table import METHODS
     from pycoflow.model.fabric import Fabric
     from pycoflow.model.instance import Instance
@@ -39,7 +50,10 @@ __version__ = "0.4.0"
 __all__ = [
     "METHODS",
     "Aalo",
+    "ActiveCoflows",
     "ActiveFlows",
+    "Allocation",
+    "ArrivingCoflow",
     "Builder",
     "Calibration",
     "Comparison",
@@ -49,8 +63,10 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "Offline",
     "OrderRule",
     "Policy",
+    "RankingPolicy",
     "Replay",
     "Result",
     "Schedule",
@@ -87,8 +103,10 @@ _HOMES = {
         "formats.building": "Builder from_frame from_matrices",
         "formats.reading": "read",
         "formats.export": "write",
+        "methods.method": "Offline",
         "methods.table": "METHODS",
-        "methods.plugins": "Aalo ActiveFlows CoreRule OrderRule Policy",
+        "methods.plugins": "Aalo ActiveCoflows ActiveFlows Allocation ArrivingCoflow CoreRule "
+        "OrderRule Policy RankingPolicy",
         "model.fabric": "Fabric",
         "model.instance": "Instance",
         "model.schedule": "Schedule",

@@ -7,6 +7,7 @@ The command line, `compare` and a sweep's plan are all built from these tables a
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
@@ -37,6 +38,17 @@ class Option(NamedTuple):
 
 def by_name(*options: Option) -> dict[str, Option]:
     return {option.name: option for option in options}
+
+
+def files_named(options: Mapping[str, Option], values: Mapping[str, Any]) -> list[Any]:
+    """The paths among the values of these options. A value may be a list."""
+    return [
+        each
+        for name, option in options.items()
+        for value in [values.get(name)]
+        for each in (value if isinstance(value, list | tuple) else [value])
+        if option.names_file(each)
+    ]
 
 
 PROBLEM = by_name(

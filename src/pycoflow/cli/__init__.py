@@ -11,8 +11,8 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import pycoflow
-from pycoflow.cli import experiments, instances, replays, schedules
-from pycoflow.cli.terminal import messages, say
+from pycoflow.cli import experiments, instances, replays, schedules, sweeps
+from pycoflow.cli.terminal import messages, say, say_lines
 from pycoflow.errors import InputError, ScheduleError
 
 
@@ -53,8 +53,8 @@ app = typer.Typer(
 )
 for _command in (
     *(schedules.solve, schedules.verify, schedules.compare, replays.replay),
-    *(instances.info, instances.convert, experiments.generate, experiments.sweep),
-    *(experiments.calibrate, experiments.compile),
+    *(instances.info, instances.convert, experiments.generate, sweeps.sweep),
+    *(experiments.calibrate, sweeps.compile),
 ):
     app.command(cls=_Command)(_command)
 
@@ -107,5 +107,7 @@ def main() -> None:
         say("error: there is not enough memory for this input.")
         sys.exit(2)
     except (InputError, ScheduleError, OSError) as error:
+        for traceback in getattr(error, "__notes__", ()):
+            say_lines(traceback)
         say(f"error: {error}")
         sys.exit(1 if isinstance(error, ScheduleError) else 2)

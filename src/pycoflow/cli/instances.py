@@ -10,9 +10,11 @@ import pycoflow
 from pycoflow.cli import options as o
 from pycoflow.cli.instance_options import InstanceOptions, with_instance
 from pycoflow.cli.terminal import showing
+from pycoflow.errors import warn
+from pycoflow.options import NETWORK, PROBLEM
 
 
-@with_instance
+@with_instance()
 def info(
     given: InstanceOptions,
     json: o.Json = False,
@@ -22,11 +24,11 @@ def info(
     from pycoflow.report.wording import info_text
 
     with showing("reading"):
-        instance = given.checked()
+        instance = given.problem().instance
     print(json_text(instance.info()).rstrip() if json else info_text(instance))
 
 
-@with_instance
+@with_instance()
 def convert(
     given: InstanceOptions,
     output: Annotated[
@@ -42,4 +44,7 @@ def convert(
 
     writer_for(output)
     with showing("converting"):
-        pycoflow.write(given.checked(), output)
+        pycoflow.write(given.problem().instance, output)
+    for name, option in (PROBLEM | NETWORK).items():
+        if given.values[name] != option.default and name not in ("cores", "core_speeds"):
+            warn(f"{option.flag} has no effect on convert, since an instance does not store it.")

@@ -1,14 +1,17 @@
-"""The options that several commands share."""
+"""Options as Typer takes them, and their values as Python takes them."""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
-import pycoflow
 from pycoflow.errors import InputError, quote
+from pycoflow.methods.options import SOLVING
+from pycoflow.options import Option
 
 T = TypeVar("T")
 
@@ -18,58 +21,15 @@ def option(flag: str, metavar: str | None, help: str, panel: str | None = None) 
     return typer.Option(flag, metavar=metavar or " ", help=help, rich_help_panel=panel)
 
 
+def typer_option(declared: Option, panel: str | None = None) -> Any:
+    return option(declared.flag, declared.metavar, declared.help, panel)
+
+
 Json = Annotated[bool, option("--json", None, "Print the result as JSON.")]
 Out = Annotated[str | None, option("--out", "DIR", "Folder for the result files and report.html.")]
-Seed = Annotated[int, option("--seed", "N", "Random seed. The same seed gives the same result.")]
-TimeLimit = Annotated[
-    str | None,
-    option(
-        "--time-limit",
-        "TIME",
-        "Time budget for improving the schedule and the bound, such as 30s or 2m.",
-    ),
-]
-Gap = Annotated[
-    str | None,
-    option("--gap", "X", "Keep improving until the gap is at most X, such as 0.01 or 1%."),
-]
-QuickBound = Annotated[
-    bool, option("--quick-bound", None, "Prove only the bounds that need no solver.")
-]
-Against = Annotated[
-    str | None,
-    option(
-        "--against",
-        "METHOD",
-        "Baseline to compare with, or none. [default: fair, if it adds little time]",
-    ),
-]
-Classes = Annotated[
-    int | None, option("--classes", "N", "Enforce the order with N strict priority classes.")
-]
-PerJob = Annotated[
-    bool, option("--per-job", None, "With --classes, give each job one class for its whole run.")
-]
-Interval = Annotated[
-    float | None,
-    option(
-        "--interval",
-        "TIME",
-        "How long a policy may keep its rates after a flow ends. 0 is exact. "
-        "[default: chosen by size]",
-    ),
-]
-Queues = Annotated[
-    str | None,
-    option(
-        "--aalo",
-        "N,MB,FACTOR",
-        "Aalo's number of queues, first limit, and factor between limits. [default: 10,10,10]",
-    ),
-]
-Threads = Annotated[
-    int | None, option("--threads", "N", "Maximum number of threads. [default: all processors]")
-]
+Seed = Annotated[int, typer_option(SOLVING["seed"])]
+Gap = Annotated[str | None, typer_option(SOLVING["gap"])]
+QuickBound = Annotated[bool, typer_option(SOLVING["quick_bound"])]
 
 
 def listed(text: str, kind: Callable[[str], T], flag: str) -> list[T]:
@@ -79,12 +39,30 @@ def listed(text: str, kind: Callable[[str], T], flag: str) -> list[T]:
         raise InputError(f"{flag} takes numbers separated by commas, not {quote(text)}.") from None
 
 
-def method_of(name: str, queues: str | None) -> Any:
-    if name != "aalo" or queues is None:
-        return name
-    numbers = listed(queues, float, "--aalo")
-    if len(numbers) != 3 or not numbers[0].is_integer():
+def parameter_of(declared: Option, panel: str | None = None) -> inspect.Parameter:
+    """The option as Typer takes it. A list comes as text, which `parsed` splits."""
+    kind = str if declared.varies or declared.kind is list else declared.kind
+    return inspect.Parameter(
+        declared.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=declared.default,
+        annotation=Annotated[kind | None, typer_option(declared, panel)],
+    )
+
+
+def parsed(declared: Option, given: Any, several: bool) -> Any:
+    """The option's value for Python. With `several`, that of one that varies is a list."""
+    if given is None:
+        return None
+    if declared.kind is list:
+        return listed(given.replace(":", ","), float, declared.flag)
+    if not declared.varies:
+        return given
+    is_one = declared.names_file(given) and Path(given).exists()  # A name may hold a comma.
+    values = [given] if is_one else listed(given, declared.kind, declared.flag)
+    if not values or (not several and len(values) > 1):
         raise InputError(
-            f"--aalo takes queues, MB and a factor, as in 10,10,10, not {quote(queues)}."
+            f"{declared.flag} takes one value here, not {quote(given)}. "
+            "To try several, use compare."
         )
-    return pycoflow.Aalo(int(numbers[0]), *numbers[1:])
+    return values if several else values[0]

@@ -7,10 +7,11 @@ from typing import Annotated
 import pycoflow
 from pycoflow.cli import options as o
 from pycoflow.cli.instance_options import InstanceOptions, with_instance
+from pycoflow.cli.methods import methods_named, users_errors
 from pycoflow.cli.terminal import say, showing
 
 
-@with_instance
+@with_instance("per_job", "seed")
 def replay(
     given: InstanceOptions,
     method: Annotated[
@@ -19,7 +20,6 @@ def replay(
     classes: Annotated[
         int, o.option("--classes", "N", "Number of strict priority classes, at most 8.")
     ] = 8,
-    per_job: o.PerJob = False,
     against: Annotated[
         str | None, o.option("--against", "METHOD", "Second method to replay, for comparison.")
     ] = None,
@@ -27,7 +27,6 @@ def replay(
         float,
         o.option("--seconds", "S", "Scale sizes down so that a run takes at most about S seconds."),
     ] = 10,
-    seed: o.Seed = 0,
     json: o.Json = False,
     out: o.Out = None,
 ) -> None:
@@ -35,18 +34,17 @@ def replay(
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
 
-    with showing("reading") as progress:
+    (chosen,), baseline = methods_named([method], against)
+    with showing("reading") as progress, users_errors(chosen, baseline):
         instance = given.read()
         given.claim(out, out_folder.REPLAYED, instance)
         replayed = pycoflow.replay(
             instance,
-            **given.problem(),
-            method=method,
+            **given.arguments(),
+            method=chosen,
             classes=classes,
-            per_job=per_job,
-            against=against,
+            against=baseline,
             seconds=seconds,
-            seed=seed,
             progress=progress,
         )
     if replayed.interrupted:

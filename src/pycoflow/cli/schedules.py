@@ -3,72 +3,71 @@
 from __future__ import annotations
 
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import pycoflow
 from pycoflow.cli import options as o
 from pycoflow.cli.instance_options import InstanceOptions, with_instance
+from pycoflow.cli.methods import Against, Queues, methods_named, users_errors
 from pycoflow.cli.terminal import say, showing
-from pycoflow.errors import InputError, check_choice, printable
-from pycoflow.methods.table import METHODS
-from pycoflow.progress import processors
+from pycoflow.errors import InputError, printable, warn
+from pycoflow.methods.method import Method
+from pycoflow.methods.options import SOLVING, Options
+from pycoflow.methods.table import METHODS, Kind
+
+_OWN = "FILE.py:NAME or MODULE:NAME for your own"
 
 
-@with_instance
+@with_instance(*SOLVING)
 def solve(
     given: InstanceOptions,
     method: Annotated[
-        str, o.option("--method", "NAME", f"Scheduling method: {', '.join(METHODS)}.")
+        str, o.option("--method", "NAME", f"Scheduling method: {', '.join(METHODS)}, or {_OWN}.")
     ] = "auto",
     order: Annotated[
         str | None,
         o.option("--order", "FILE", "File with your own order of coflows, one id on each line."),
     ] = None,
-    time_limit: o.TimeLimit = None,
-    gap: o.Gap = None,
-    against: o.Against = None,
-    classes: o.Classes = None,
-    per_job: o.PerJob = False,
-    seed: o.Seed = 0,
+    against: Against = None,
+    aalo: Queues = None,
     json: o.Json = False,
     out: o.Out = None,
+    no_segments: Annotated[
+        bool, o.option("--no-segments", None, "Leave segments.csv out of the --out folder.")
+    ] = False,
     trace: Annotated[
         str | None,
         o.option("--trace", "FILE", "Write the schedule as a trace file that Perfetto can open."),
     ] = None,
-    interval: o.Interval = None,
-    aalo: o.Queues = None,
-    quick_bound: o.QuickBound = False,
-    threads: o.Threads = None,
 ) -> None:
     """Schedule an instance, check the schedule, and prove a lower bound."""
     from pycoflow.experiments.warmup import second_compiler
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
-    from pycoflow.methods.options import options_of
 
-    check_choice("method", method, METHODS)
-    with showing("reading") as progress, second_compiler(method, threads or processors()):
+    (chosen,), baseline = methods_named([method], against, aalo)
+    options = Options(**{name: given.values[name] for name in SOLVING})
+    if no_segments and out is None:
+        warn("--no-segments has no effect without --out.")
+    _warn_if_nothing_is_random(given, [chosen, baseline] if order is None else [baseline])
+    compiling = second_compiler(chosen.name or "sebf", options.thread_count())
+    with showing("reading") as progress, compiling, users_errors(chosen, baseline):
         began = time.perf_counter()
         instance = given.read()
         reading = time.perf_counter() - began
-        given.claim(out, out_folder.solved(instance, classes, per_job), instance, order)
+        names = out_folder.solved(instance, options.classes, options.per_job, not no_segments)
+        given.claim(out, names, instance, order)
+        arguments = given.arguments()
+        if options.time_limit is not None:
+            arguments["time_limit"] = max(options.time_limit - reading, 0.0)
         result = pycoflow.solve(
             instance,
-            **given.problem(),
-            method=o.method_of(method, aalo),
+            **arguments,
+            method=chosen,
             order=order,
-            time_limit=_left(options_of({"time_limit": time_limit}).time_limit, reading),
-            seed=seed,
-            gap=gap,
-            classes=classes,
-            per_job=per_job,
-            against=against and o.method_of(against, aalo),
-            interval=interval,
-            quick_bound=quick_bound,
-            threads=threads,
+            against=baseline,
             progress=progress,
             keep_segments=out is not None or trace is not None,
         )
@@ -78,18 +77,25 @@ def solve(
     try:
         with showing("writing"):
             if out is not None:
-                result.save(out)
+                result.save(out, segments=not no_segments)
             if trace is not None:
                 result.write_trace(trace)
     finally:  # A full disk should not cost the answer too.
         print(json_text(result.to_dict()).rstrip() if json else result.summary())
 
 
-def _left(limit: float | None, spent: float) -> float | None:
-    return limit if limit is None or not limit > 0 else max(limit - spent, 0.0)
+def _warn_if_nothing_is_random(given: InstanceOptions, methods: list[Method | Any]) -> None:
+    words = [given.values[name] for name in ("routing", "placement")]
+    words = [word for value in words for word in (value if isinstance(value, list) else [value])]
+    searches = any(method and method.kind is Kind.SEARCH for method in methods)
+    if given.values["seed"] and not searches and not {"ecmp", "planned", "random"} & set(words):
+        warn(
+            "--seed has no effect here. It seeds the method auto, the ECMP hash and "
+            "--placement random."
+        )
 
 
-@with_instance
+@with_instance()
 def verify(
     given: InstanceOptions,
     segments: Annotated[
@@ -112,7 +118,7 @@ def verify(
     with showing("checking"):
         instance = given.read()
         verdict = pycoflow.verify(
-            instance, segments, **given.problem(), tolerance=tolerance, seed=seed
+            instance, segments, **given.arguments(), tolerance=tolerance, seed=seed
         )
     if json:
         found = {
@@ -121,7 +127,7 @@ def verify(
         }
         print(json_text({"format": 1, "verified": verdict.ok, **found}), end="")
     elif verdict.ok:
-        objective = OBJECTIVES[given.objective]
+        objective = OBJECTIVES[given.values["objective"]]
         value = format_number(verdict.value, objective.unit(instance))
         print(f"The schedule is valid. Its {objective.title} is {value}.")
     else:
@@ -132,7 +138,7 @@ def verify(
         raise typer.Exit(1)
 
 
-@with_instance
+@with_instance(*SOLVING, several=True)
 def compare(
     given: InstanceOptions,
     methods: Annotated[
@@ -143,12 +149,8 @@ def compare(
             "Methods to compare, named as in solve, or all. [default: a standard selection]",
         ),
     ] = None,
-    time_limit: o.TimeLimit = None,
-    gap: o.Gap = None,
-    against: o.Against = None,
-    classes: o.Classes = None,
-    per_job: o.PerJob = False,
-    seed: o.Seed = 0,
+    against: Against = None,
+    aalo: Queues = None,
     json: o.Json = False,
     out: o.Out = None,
     short: Annotated[
@@ -157,10 +159,6 @@ def compare(
     narrow: Annotated[
         int, o.option("--narrow", "FLOWS", "A coflow is narrow if it has at most this many flows.")
     ] = 50,
-    interval: o.Interval = None,
-    aalo: o.Queues = None,
-    quick_bound: o.QuickBound = False,
-    threads: o.Threads = None,
 ) -> None:
     """Compare several methods and networks on one instance."""
     from pycoflow.formats import out_folder
@@ -169,27 +167,20 @@ def compare(
 
     if aalo is not None and methods is None:
         methods = ",".join(COMPLETION.compared)
-    names = (
-        METHODS if methods == "all" else dict.fromkeys(o.listed(methods or "", str, "--methods"))
-    )
+    names = METHODS if methods == "all" else o.listed(methods or "", str, "--methods")
+    listed, baseline = methods_named(list(dict.fromkeys(names)), against, aalo)
+    if listed:
+        _warn_if_nothing_is_random(given, [*listed, baseline])
     with showing("reading") as progress:
-        instance = given.read(several=True)
+        instance = given.read()
         given.claim(out, out_folder.COMPARED, instance)
         comparison = pycoflow.compare(
             instance,
-            [o.method_of(name, aalo) for name in names] if methods is not None else None,
-            **given.problem(several=True),
-            time_limit=time_limit,
-            seed=seed,
-            gap=gap,
-            classes=classes,
-            per_job=per_job,
-            against=against and o.method_of(against, aalo),
-            interval=interval,
-            quick_bound=quick_bound,
+            None if methods is None else listed,
+            **given.arguments(),
+            against=baseline,
             short_mb=short,
             narrow=narrow,
-            threads=threads,
             progress=progress,
         )
     for failure in comparison.failures if json else ():

@@ -16,9 +16,17 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def say_lines(text: str) -> None:
+    for line in text.split("\n"):
+        say(line)
+
+
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"note: {record.getMessage()}")
+        if record.levelno >= logging.ERROR:  # The traceback of an error in the user's code.
+            say_lines(record.getMessage())
+        else:
+            say(f"note: {record.getMessage()}")
 
 
 @contextmanager

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from pycoflow.errors import InputError, describe
+from pycoflow.errors import InputError
 from pycoflow.formats.hosts import FabricOptions, draws_only_for_ecmp, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
-from pycoflow.methods.method import MethodLike, method_of, with_baseline
-from pycoflow.methods.options import Options, options_of
+from pycoflow.methods.method import Method, MethodLike, explained, methods_of, with_baseline
+from pycoflow.methods.options import Options, options_of, runs_of
 from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
 from pycoflow.model.compared import ComparisonData, Failure
 from pycoflow.model.draft import amount
@@ -22,10 +23,11 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
 from pycoflow.model.problem import Problem
 from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
-from pycoflow.progress import Clock, Progress
+from pycoflow.options import NETWORK
+from pycoflow.progress import Clock, Progress, log
 from pycoflow.report import comparison_text, wording
 from pycoflow.solver.baselines import baseline_options
-from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
+from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted, warn_of_idle_options
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
 
@@ -89,16 +91,22 @@ def _run_on_each(
     baseline: Options | None,
     progress: Progress | None,
 ) -> tuple[list[Result], list[Failure]]:
-    results, failures, stopped = list[Result](), list[Failure](), False
+    results: list[Result] = []
+    failures: list[Failure] = []
+    tracebacks: set[str] = set()
+    stopped = False
+
+    def record(problem: Problem, where: str, options: Options, error: BaseException) -> None:
+        cause, traceback = explained(error, [options.method])
+        failures.append(Failure(options.method.label, problem.cores, cause + where))
+        if traceback is not None and traceback not in tracebacks:
+            tracebacks.add(traceback)
+            log.error("%s", traceback)
+
     for problem in problems:
         label = wording.fabric_label(problem, problems)
         where = "" if label == wording.counted(problem.cores, "core") else f" (on {label})"
-
-        def fail(
-            options: Options, error: BaseException, cores: int = problem.cores, where: str = where
-        ) -> None:
-            failures.append(Failure(options.method.label, cores, describe(error) + where))
-
+        fail = functools.partial(record, problem, where)
         if stopped:
             for options in runs:
                 fail(options, KeyboardInterrupt())
@@ -118,14 +126,19 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
-def _fabrics(axes: dict[str, Any], common: dict[str, Any]) -> list[Fabric]:
-    """Every combination of the listed values, once."""
-    combinations = [
-        common | dict(zip(axes, values, strict=True))
-        for values in itertools.product(*map(_listed, axes.values()))
-    ]
+def _networks(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The network options of every combination of the listed values."""
+    axes = {"fabric": _listed(arguments["fabric"])}
+    for name, option in NETWORK.items():
+        axes[name] = _listed(arguments[name]) if option.varies else [arguments[name]]
+    axes["rtt"] = with_shared_unit(axes["rtt"])
+    combinations = [dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values())]
+    return draws_only_for_ecmp(combinations)
+
+
+def _fabrics(networks: list[dict[str, Any]]) -> list[Fabric]:
     fabrics = []
-    for options in draws_only_for_ecmp(combinations):
+    for options in map(dict, networks):
         each = fabric_of(options.pop("cores"), cast(FabricOptions, options))
         fabrics.append(
             replace(each, draws=each.draws or _DRAWS) if each.routing == "ecmp" else each
@@ -140,16 +153,29 @@ def _at_rate(instance: Instance, rate: float | str | None) -> Instance:
     return replace(instance, rate=value)
 
 
+def _usual_methods(
+    problems: list[Problem], only_cores_vary: bool, options: Options
+) -> list[Method]:
+    if options.per_job or not only_cores_vary:
+        return methods_of(COMPARED_ACROSS_FABRICS)
+    papers = all(problem.is_papers for problem in problems)
+    return [
+        method
+        for method in methods_of(problems[0].objective.compared)
+        if (papers or method.name != "paper") and (options.classes is None or method.ranks_coflows)
+    ]
+
+
 def compare(
     instance: Instance,
-    methods: Sequence[MethodLike] | None = None,
+    methods: Sequence[MethodLike] | Mapping[str, MethodLike] | None = None,
     *,
     cores: int | Sequence[int] | None = None,
     mode: str = "divisible",
     objective: str = "completion",
     time_limit: float | str | None = None,
     seed: int = 0,
-    interval: float | None = None,
+    interval: float | str | None = None,
     short_mb: float = 5.0,
     narrow: int = 50,
     threads: int | None = None,
@@ -159,6 +185,7 @@ def compare(
     against: MethodLike = None,
     classes: int | None = None,
     per_job: bool = False,
+    dscp: Sequence[int] | None = None,
     rate: float | str | Sequence[float | str] | None = None,
     fabric: Fabric | Sequence[Fabric] | None = None,
     oversubscription: float | str | Sequence[float | str] | None = None,
@@ -178,15 +205,16 @@ def compare(
 
     Args:
         instance: The coflows to schedule.
-        methods: Names of methods, or your own policies. The default is a standard selection, or
-            "auto" and "fair" if a network option other than `cores` is a list.
+        methods: A list of methods as `solve` takes them, or a dictionary whose keys label them. The
+            default is a standard selection, or "auto" and "fair" if a network option other than
+            `cores` is a list.
         cores: The number of identical network cores. The default is 1.
         mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
         objective: What to minimise: "completion", "job-completion", "makespan" or "late".
         time_limit: Time budget for each run, as for `solve`.
         seed: The seed of the search and of the ECMP hash.
-        interval: How long a policy may keep its rates after a flow ends. 0 is exact. The default
-            depends on the size of the instance.
+        interval: How long a policy may keep its rates after a flow ends. 0 is exact, and
+            "coflows" is CoflowSim's rule. The default depends on the size of the instance.
         short_mb: A coflow counts as short if its longest flow is smaller than this many MB.
         narrow: A coflow counts as narrow if it has at most this many flows.
         threads: The maximum number of threads. The default is the number of processors.
@@ -194,10 +222,11 @@ def compare(
         gap: Keep improving until the gap is at most this, such as 0.01 or "1%".
         quick_bound: Prove only the bounds that need no solver. "auto" and "paper" still solve their
             linear program.
-        against: A baseline method to run too, or False for none. The default is "fair", if that
-            adds little time.
+        against: A baseline method, the label of one of `methods`, or False for none. The default is
+            "fair", if that adds little time.
         classes: Enforce the method's order with this many strict priority classes.
         per_job: With `classes`, give each job one class for its whole run.
+        dscp: With `classes`, the DSCP value of each class, class 0 first.
         rate: The port rate, in place of the instance's own.
         fabric: A `Fabric`, in place of `cores` and the other network options.
         oversubscription: The total rate of a rack's hosts divided by its uplink's rate. The default
@@ -224,44 +253,34 @@ def compare(
         ```
     """
     arguments = dict(locals())
-    common = FabricOptions(core_speeds=core_speeds, hosts=hosts, rack_size=rack_size)
-    axes = {"fabric": fabric, "cores": cores, "oversubscription": oversubscription}
-    axes |= {"spines": spines, "rtt": with_shared_unit(_listed(rtt)), "routing": routing}
-    fabrics = _fabrics(axes, {**common, "draws": draws})
+    networks = _networks(arguments)
+    fabrics = _fabrics(networks)
     rates = dict.fromkeys(with_shared_unit(_listed(rate)))
     problems = [
         Problem(at_rate, 1, mode, objective, each, seed)
         for at_rate in (_at_rate(instance, given) for given in rates)
         for each in fabrics
     ]
-    if methods is None:
-        planning = len(problems) > len(_listed(cores))
-        papers = all(problem.is_papers for problem in problems)
-        usual = problems[0].objective.compared if problems else ()
-        methods = (
-            COMPARED_ACROSS_FABRICS
-            if planning or per_job
-            else [m for m in usual if papers or m != "paper"]
-        )
-        methods = [m for m in methods if classes is None or method_of(m).ranks_coflows]
-    shared = options_of(arguments, keep_segments=False, per_job=False)
-    listed = [method_of(m) for m in ([methods] if isinstance(methods, str) else methods)]
-    listed, against = with_baseline(listed, against)
-    runs = [replace(shared, method=method) for method in listed]
-    if per_job:
-        if all(options.method.name != "auto" for options in runs):
-            raise InputError('--per-job is a form of the method "auto", so list that method too.')
-        runs = [replace(options, per_job=options.method.name == "auto") for options in runs]
-    if not problems or not runs:
+    shared = options_of(arguments, keep_segments=False)
+    if methods is None and problems:
+        methods = _usual_methods(problems, len(problems) <= len(_listed(cores)), shared)
+    listed, against = with_baseline(methods_of(() if methods is None else methods), against)
+    if not problems or not listed:
         raise InputError("a comparison needs at least one method and one number of cores.")
-    short_mb, narrow = amount(short_mb, "short_mb", "the bins"), whole_number("narrow", narrow, 0)
+    runs = runs_of(listed, shared)
+    for method in listed:
+        method.check_order(instance)
+    short_mb = amount(short_mb, "short_mb", "the bins")
+    narrow = whole_number("narrow", narrow, 0)
     warn_about(problems)
+    warn_of_idle_options(runs, against, fabrics)
     optional = against is None and not instance.steps.any()
     baseline = baseline_options(against, replace(shared, quick_bound=False), optional)
     results, failures = _run_on_each(problems, runs, baseline, progress)
     warn_if_contradicted(results)
+    files = {file for options in networks for file in files_of(cast(FabricOptions, options))}
     for result in results:
-        result.details.inputs += tuple(files_of(common))
+        result.details.inputs += tuple(sorted(files))
     return Comparison(
         instance=instance,
         mode=mode,

@@ -69,7 +69,7 @@ class Plan(NamedTuple):
     methods: list[str]
     classes: list[int | None]
     time_limit: float | None
-    interval: float | None
+    interval: float | str | None
     gap: float | None
     quick_bound: bool
     per_job: bool

@@ -11,11 +11,13 @@ import inspect
 import os
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal
 
-from pycoflow.errors import InputError, check_choice, quote
+from pycoflow.errors import InputError, check_choice, describe, quote
 from pycoflow.methods.table import METHODS, TABLE, Kind
 
 if TYPE_CHECKING:
@@ -115,6 +117,14 @@ def method_of(given: MethodLike, folder: str | os.PathLike[str] = "") -> Method:
         f"unknown method {quote(given)}. A method is a name, an order function, an Offline, or a "
         "policy, which has a method called allocate or rank."
     )
+
+
+def methods_of(given: Any, folder: str | os.PathLike[str] = "") -> list[Method]:
+    """From one method, a list of them, or a dictionary whose keys are their labels."""
+    if isinstance(given, Mapping):
+        return [replace(method_of(each, folder), label=str(key)) for key, each in given.items()]
+    several = isinstance(given, Iterable) and not isinstance(given, str | type)
+    return [method_of(each, folder) for each in (given if several else [given])]
 
 
 def with_order(method: Method, order: GivenOrder | None, core_rule: CoreRule | None) -> Method:
@@ -247,15 +257,24 @@ def _settings(given: Any) -> dict[str, Any]:
     }
 
 
-def users_traceback(
-    error: BaseException, methods: Iterable[Method]
-) -> traceback.TracebackException | None:
-    """The traceback from where the user's code was entered, if the error was raised below there."""
+def explained(error: BaseException, methods: Iterable[Method]) -> tuple[str, str | None]:
+    """One line on why a run failed. If it failed in the user's code, also their traceback."""
     modules = {name for method in methods for part in method.users_parts() for name in _homes(part)}
+    entries = [
+        entry for entry in _entries(error) if entry.tb_frame.f_globals.get("__name__") in modules
+    ]
+    if not entries:
+        return describe(error), None
+    file = Path(entries[-1].tb_frame.f_code.co_filename).name
+    lines = traceback.format_exception(type(error), error, entries[0])
+    return f"{describe(error)} ({file}, line {entries[-1].tb_lineno})", "".join(lines).rstrip()
+
+
+def _entries(error: BaseException) -> Iterator[TracebackType]:
     entry = error.__traceback__
-    while entry is not None and entry.tb_frame.f_globals.get("__name__") not in modules:
+    while entry is not None:
+        yield entry
         entry = entry.tb_next
-    return entry and traceback.TracebackException(type(error), error, entry)
 
 
 def _homes(part: Any) -> set[str]:

@@ -5,9 +5,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
 
 from pycoflow.errors import InputError, quote, warn
 from pycoflow.methods.method import Method, method_of
@@ -48,12 +48,16 @@ def _gap(given: float | str) -> float:
     return _amount(given, "the gap")
 
 
-def _interval(given: float | str) -> float:
+def _interval(given: float | str) -> float | str:
     if isinstance(given, str):
+        if given == "coflows":
+            return "coflows"
         try:
             given = float(given)
         except ValueError:
-            raise InputError(f"the interval must be a number, not {quote(given)}.") from None
+            raise InputError(
+                f'the interval is a time as a plain number, or "coflows", not {quote(given)}.'
+            ) from None
     return _amount(given, "the interval")
 
 
@@ -107,11 +111,11 @@ class Options:
         lambda seed: whole_number("the seed", seed, 0),
         0,
     )
-    interval: float | None = _declared(
+    interval: float | Literal["coflows"] | None = _declared(
         str,
         "TIME",
-        "How long a policy may keep its rates after a flow ends. 0 is exact. "
-        "[default: chosen by size]",
+        "How long a policy may keep its rates after a flow ends. 0 is exact, and coflows is "
+        "CoflowSim's rule. [default: chosen by size]",
         _interval,
     )
     quick_bound: bool = _switch("Prove only the bounds that need no solver.")
@@ -165,6 +169,16 @@ SOLVING: dict[str, Option] = {
     for each in fields(Options)
     if each.metadata
 }
+
+
+def runs_of(methods: Sequence[Method], shared: Options) -> list[Options]:
+    """Each method with the shared options. Of those, `per_job` applies only to `auto`."""
+    if shared.per_job and all(method.kind is not Kind.SEARCH for method in methods):
+        raise InputError('--per-job is a form of the method "auto", so list that method too.')
+    return [
+        replace(shared, method=method, per_job=shared.per_job and method.kind is Kind.SEARCH)
+        for method in methods
+    ]
 
 
 def options_of(arguments: Mapping[str, Any], **fixed: Any) -> Options:

@@ -3,37 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
-from pycoflow.errors import quote, warn
+from pycoflow.errors import warn
+from pycoflow.methods.method import Method
+from pycoflow.methods.options import Options
+from pycoflow.methods.table import Kind
 from pycoflow.model.answer import Answer
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
+from pycoflow.model.network_warnings import warn_about_networks
 from pycoflow.model.problem import Problem
-from pycoflow.model.units import duration_ms, warn_if_bare
+from pycoflow.model.units import duration_ms
 
 
 def warn_about(problems: Sequence[Problem]) -> None:
     """The problems share one instance. Each kind of warning is given once."""
-    instance, fabric = problems[0].instance, problems[0].fabric
+    instance = problems[0].instance
     if problems[0].objective.counts_deadlines and not instance.has_deadlines:
         warn("no coflow has a deadline, so none can be late. Give them in a deadline column.")
-    for host, rate in (*fabric.host_rates.items(), *fabric.uplinks.items()):
-        if warn_if_bare(rate, instance.size_unit, f"at {quote(host)}, the rate"):
-            break
-    _warn_of_similar_racks(fabric)
-    if any(
-        p.fabric.oversubscription != 1 and len(p.topology.hosts.rack_names) == 1 for p in problems
-    ):
-        warn(
-            "all hosts with traffic are in one rack, so oversubscription changes nothing. "
-            "Check the racks, or use a smaller --rack-size."
-        )
-    if all(p.fabric.spines == 1 for p in problems) and any(
-        p.fabric.routing != "spray" for p in problems
-    ):
-        warn("there is only one spine, so the routing changes nothing. Give --spines.")
+    warn_about_networks(problems)
     for problem in problems:
         bare = isinstance(problem.fabric.rtt, str) and duration_ms(problem.fabric.rtt) is None
         if bare and instance.time_unit and problem.rtt >= 1:
@@ -50,6 +41,39 @@ def warn_about(problems: Sequence[Problem]) -> None:
         )
 
 
+def warn_of_idle_options(
+    runs: Sequence[Options], against: Method | Literal[False] | None, fabrics: Sequence[Fabric]
+) -> None:
+    """Warn of each option that has no effect on any of the runs. `against` is as it was asked."""
+    options = runs[0]
+    labels = list(dict.fromkeys(run.method.label for run in runs))
+    methods = labels[0] if len(labels) == 1 else "these methods"
+    if options.quick_bound and all(run.needs_lp for run in runs):
+        warn(f"--quick-bound has no effect on {methods}, since the linear program is needed.")
+    if options.quick_bound and not any(run.needs_lp for run in runs):
+        repeats = any(fabric.routing == "planned" or (fabric.draws or 1) > 1 for fabric in fabrics)
+        idle = {
+            "--gap": options.gap,
+            "--time-limit": None if against or repeats else options.time_limit,
+        }
+        for flag in (flag for flag, value in idle.items() if value is not None):
+            warn(
+                f"{flag} has no effect on {methods} with --quick-bound, since there is no search "
+                "and the bound is not improved. Drop one of the two options."
+            )
+    simulated = any(run.kind is Kind.POLICY or run.classes for run in runs)
+    if (
+        options.interval is not None
+        and not simulated
+        and not (against and against.kind is Kind.POLICY)
+    ):
+        warn(f"--interval has no effect on {methods}. It applies to policies and to --classes.")
+    if any((run.classes or 1) > 1 for run in runs) and all(
+        run.method.name == "fair" for run in runs
+    ):
+        warn("--classes has no effect on fair sharing, which puts all flows into one class.")
+
+
 def warn_if_contradicted(results: Sequence[Answer]) -> None:
     """Warn if the input's recording contradicts every one of these results."""
     if results and results[0].instance.provenance.recording is not None:
@@ -57,17 +81,6 @@ def warn_if_contradicted(results: Sequence[Answer]) -> None:
 
         if all(messages := [contradiction(result) for result in results]):
             warn(f"{results[0].instance.provenance.name}: {messages[0]}")
-
-
-def _warn_of_similar_racks(fabric: Fabric) -> None:
-    seen: dict[str, str] = {}
-    for rack in dict.fromkeys(fabric.racks.values()):
-        if (first := seen.setdefault("".join(rack.casefold().split()), rack)) != rack:
-            warn(
-                f"{quote(first)} and {quote(rack)} count as two racks. "
-                "If they are one, spell them alike."
-            )
-            return
 
 
 def _is_split(instance: Instance) -> bool:

@@ -17,7 +17,7 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Progress
 from pycoflow.solver.baselines import baseline_options
-from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted
+from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted, warn_of_idle_options
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.result import Result
 from pycoflow.solver.single_run import check_applies
@@ -34,7 +34,7 @@ def solve(
     core_rule: CoreRule | None = None,
     time_limit: float | str | None = None,
     seed: int = 0,
-    interval: float | None = None,
+    interval: float | str | None = None,
     quick_bound: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -63,8 +63,8 @@ def solve(
         time_limit: Time budget for improving the schedule and the bound, in seconds or as text such
             as "2m". By default, the effort is fixed.
         seed: The seed of the search and of the ECMP hash.
-        interval: How long a policy may keep its rates after a flow ends. 0 is exact. The default
-            depends on the size of the instance.
+        interval: How long a policy may keep its rates after a flow ends. 0 is exact, and
+            "coflows" is CoflowSim's rule. The default depends on the size of the instance.
         quick_bound: Prove only the bounds that need no solver. "auto" and "paper" refuse this.
         threads: The maximum number of threads. The default is the number of processors.
         progress: A function that is called with a short status text during the run.
@@ -104,6 +104,7 @@ def solve(
             f"the method {quote(method.label)} needs its LP, so it has no quick bound."
         )
     warn_about([problem])
+    warn_of_idle_options([options], against, [problem.fabric])
     training = bool(instance.steps.any())
     optional = against is None and not (training or per_job)
     baseline = baseline_options(against, options, optional)
