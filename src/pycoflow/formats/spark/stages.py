@@ -14,6 +14,8 @@ from pycoflow.formats.spark.logs import in_order, logs_in
 from pycoflow.formats.stages import Step, add_steps
 from pycoflow.model.draft import Draft
 from pycoflow.model.limits import OverLimit
+from pycoflow.model.provenance import Recording
+from pycoflow.model.units import SIZE_UNITS
 
 
 def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
@@ -57,7 +59,24 @@ def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
     add_steps(draft, steps, waits)
     add_waits(draft, waits)
     draft.recording = recording_of(prefixed, {step.job for step in steps.values()})
+    draft.estimates += _left_out(draft.recording, len({step.job for step in steps.values()}))
     return draft
+
+
+def _left_out(recording: Recording, kept_jobs: int) -> list[str]:
+    sentences = []
+    if count := recording.jobs_left_out:
+        sentences.append(
+            f"{count:,} of the {count + kept_jobs:,} recorded jobs read no remote shuffle data, "
+            f"and {'is' if count == 1 else 'are'} left out."
+        )
+    if size := recording.input_bytes:
+        unit = next(unit for unit in ("TB", "GB", "MB", "KB", "B") if size >= SIZE_UNITS[unit])
+        sentences.append(
+            f"The {size / SIZE_UNITS[unit]:,.1f} {unit} of input that tasks read from storage is "
+            "not modelled as traffic."
+        )
+    return sentences
 
 
 def _waits(
