@@ -16,6 +16,7 @@ from pycoflow.errors import InputError
 _TRAINING_SETTINGS = (
     *("jobs", "data", "tensor", "pipeline", "expert", "layers", "microbatches", "layer_mb"),
     *("activation_mb", "compute", "ranks_per_host", "placement", "repeat", "local_rate"),
+    *("sharded", "pipeline_schedule"),
 )
 _JOB_SETTINGS = ("seed", "shape", "depth", "width", "max_weight", "delay")
 
@@ -155,6 +156,20 @@ def generate(
         float | None,
         _training("--compute", "MS", "Forward time of one microbatch in one layer. [default: 5]"),
     ] = None,
+    sharded: Annotated[
+        bool,
+        typer.Option(
+            "--sharded",
+            help="Shard the layers over the data ranks, as FSDP does, in place of an all-reduce.",
+            rich_help_panel="Training",
+        ),
+    ] = False,
+    pipeline_schedule: Annotated[
+        str | None,
+        _training(
+            "--pipeline-schedule", "NAME", "Order of microbatches: gpipe or 1f1b. [default: gpipe]"
+        ),
+    ] = None,
     ranks_per_host: RanksPerHost = None,
     placement: Placement = None,
     repeat: Repeat = None,
@@ -165,7 +180,9 @@ def generate(
     from pycoflow.formats.safe_files import replacing, write_csv
 
     given = {
-        k: v for k, v in context.params.items() if v is not None and k not in ("output", "over")
+        key: value
+        for key, value in context.params.items()
+        if value is not None and value is not False and key not in ("output", "over")
     }
     if slack is not None:
         given["slack"] = o.listed(slack, float, "--slack")
@@ -177,7 +194,7 @@ def generate(
                 raise InputError(
                     f"--{unused[0].replace('_', '-')} has no effect on training jobs. Drop it."
                 )
-            numbers = {key: value for key, value in given.items() if key not in ("seed", "pattern")}
+            numbers = {key: value for key, value in given.items() if key != "pattern"}
             pycoflow.write(pycoflow.generate_training(**numbers), output)
             return
         if over is None:

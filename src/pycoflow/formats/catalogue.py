@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from pycoflow.formats.spark.logs import belongs_to_a_log, is_spark
 from pycoflow.formats.text import decode_head
 from pycoflow.formats.traces.coflowlib import is_coflowlib
 from pycoflow.formats.traces.shuffles import trace_format
-from pycoflow.formats.training.detection import is_chakra, is_kineto, refuse_execution_trace
+from pycoflow.formats.training.detection import is_chakra, is_kineto, refuse_other_forms
 from pycoflow.lazy import load
 from pycoflow.model.draft import Draft
 
@@ -38,10 +39,12 @@ FORMATS = {
     "spark": Format("formats.spark.stages:read_spark", several=True),
     "kineto": Format("formats.training.recordings:read_kineto", several=True, training=True),
     "chakra": Format("formats.training.recordings:read_chakra", several=True, training=True),
+    "cluster": Format("formats.cluster:read_cluster", training=True),
     "wfformat": Format("formats.traces.wfformat:read_wfformat"),
 }
 _TABLE_NAMES = (".csv", ".tsv", ".xlsx", ".parquet")
 _GLANCE = 1 << 14
+_CLUSTER = re.compile(r"^\[\[jobs\]\]\s*$", re.MULTILINE)
 _DOCUMENT = Format("formats.catalogue:read_document")
 
 
@@ -55,8 +58,8 @@ def read_draft(sources: Sequence[Source], format: str | None, settings: Settings
         ):
             flag = key.replace("_", "-")
             raise InputError(
-                f"{sources[0].name}: --{flag} applies only to training traces, and this input is "
-                "not one."
+                f"{sources[0].name}: --{flag} applies only to training traces and cluster files, "
+                "and this input is neither."
             )
     reader: Callable[..., Draft] = load(kind.reader)
     return reader(sources if kind.several else sources[0], settings)
@@ -97,11 +100,13 @@ def _detect(source: Source) -> Format:
     text = without_wrapping(decode_head(head).encode()).decode().lstrip()
     if "\0" in text[:1000]:
         raise InputError(f"{source.name}: this is binary data in an unknown format.")
+    if ".toml" in source.path.suffixes[-2:] or _CLUSTER.search(text):
+        return FORMATS["cluster"]
     if text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in '[{"]'):
         if is_spark(head):
             return FORMATS["spark"]
         if '"coflows"' not in text:
-            refuse_execution_trace(source, head)
+            refuse_other_forms(source, head)
         return FORMATS["kineto"] if is_kineto(head) else _DOCUMENT
     return FORMATS["coflowlib" if is_coflowlib(text) else trace_format(text) or "table"]
 
@@ -119,7 +124,7 @@ def _of_folder(source: Source) -> Format:
                 return FORMATS["kineto"]
             others += [(file, head)] * (file.path.suffix == ".json" and len(others) < 8)
     for file, head in others:
-        refuse_execution_trace(file, head)
+        refuse_other_forms(file, head)
     return FORMATS["spark"]
 
 

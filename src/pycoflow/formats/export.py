@@ -140,6 +140,10 @@ def _write_json(instance: Instance, path: Path) -> None:
                 f"{',' if k else ''}\n  {json.dumps({'id': instance.coflow_ids[k], **fields})}"
             )
         listed = [{"id": job, "weight": weight} for job, weight in jobs.items()]
+        if (placement := instance.provenance.placement) is not None:
+            for job in listed:
+                if hosts := placement.rank_hosts.get(job["id"]):
+                    job["rank_hosts"] = hosts
         file.write(f'],\n "jobs": {json.dumps(listed)}}}\n')
 
 

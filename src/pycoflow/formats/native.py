@@ -18,6 +18,7 @@ from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.draft import Coflow, Draft, amount, name, same_text
 from pycoflow.model.limits import in_range
 from pycoflow.model.markers import marker_labelled
+from pycoflow.model.provenance import Placement
 from pycoflow.model.units import SIZE_UNITS, duration_ms
 
 FORMAT = 1
@@ -112,9 +113,10 @@ def native_draft(document: Any, source: str) -> Draft:
     if local := maybe(top, "local_rates", source, list):
         _add_local_rates(draft, [amount(rate, "a local rate", source) for rate in local])
     used, listed = {same_text(c.job): c.job for c in draft.coflows if c.job}, set()
+    rank_hosts: dict[str, tuple[str, ...]] = {}
     for position, fields in enumerate(maybe(top, "jobs", source, list)):
         place = f"{source}, jobs[{position}]"
-        _warn_unknown(expect(fields, dict, place), ("id", "weight"), place, warned)
+        _warn_unknown(expect(fields, dict, place), ("id", "weight", "rank_hosts"), place, warned)
         job = name(take(fields, "id", place), "id", place)
         if job in listed:
             raise InputError(f"{place}: job {quote(job)} is listed twice.")
@@ -122,9 +124,23 @@ def native_draft(document: Any, source: str) -> Draft:
         if same_text(job) not in used:
             near = suggest(job, used.values())
             warn(f"{place}: job {quote(job)} has no coflow, and is ignored.{near}")
-        elif fields.get("weight") is not None:
+            continue
+        if fields.get("weight") is not None:
             draft.weigh_job(job, amount(fields["weight"], "weight", place), place)
+        if hosts := _rank_hosts(fields.get("rank_hosts"), draft, place):
+            rank_hosts[used[same_text(job)]] = hosts
+    if rank_hosts:
+        draft.placement = Placement("", rank_hosts)
     return draft
+
+
+def _rank_hosts(given: Any, draft: Draft, place: str) -> tuple[str, ...]:
+    """A wrong value only warns, since earlier releases ignored a field of this name."""
+    if isinstance(given, list) and all(type(host) is str and host in draft.ports for host in given):
+        return tuple(given)
+    if given is not None:
+        warn(f"{place}: rank_hosts is ignored, since it is not a list of the input's ports.")
+    return ()
 
 
 def _add_local_rates(draft: Draft, rates: list[float]) -> None:

@@ -35,8 +35,9 @@ def read(
     placement: Any = None,
     repeat: int | None = None,
     local_rate: float | str | None = None,
+    seed: int = 0,
 ) -> Instance:
-    """Read a flow table, JSON, a trace, a workflow, Spark event logs or training traces.
+    """Read a flow table, JSON, a trace, a workflow, Spark logs, training traces or a cluster.
 
     Args:
         path: A file, or "-" for standard input. Spark logs and training traces may also be a
@@ -51,10 +52,11 @@ def read(
         split: Cut each flow into this many equal flows.
         ranks: The number of ranks of a training job whose traces do not state it.
         ranks_per_host: The number of consecutive ranks on each host. The default is 1.
-        placement: A table that maps each job's ranks to hosts (columns: job, rank, host), as a path
-            or a data frame.
+        placement: Where training jobs run: "packed" (the default), "random", or a table that maps
+            each job's ranks to hosts (columns: job, rank, host), as a path or a data frame.
         repeat: The number of times to repeat each training job. The default is 1.
         local_rate: The rate of each rank to others on its host. The default is unlimited.
+        seed: The seed of a random placement.
 
     Returns:
         The instance.
@@ -76,7 +78,7 @@ def read(
         check_choice("format", format, FORMATS)
     settings = Settings(
         encoding=encoding, machines=machines, ranks=ranks, ranks_per_host=ranks_per_host,
-        placement=placement, repeat=repeat, local_rate=local_rate,
+        placement=placement, repeat=repeat, local_rate=local_rate, seed=seed,
     )  # fmt: skip
     draft = read_draft(sources, format, settings)
     draft.files += (str(source.path.absolute()) for source in sources)

@@ -23,6 +23,8 @@ class Recording:
 
     It is that of the rank with the least, since the others also waited for their partners.
     """
+    exposed_time: Mapping[str, float] = field(default_factory=dict)
+    """The part of that in which the GPU computed nothing. Jobs without GPUs have no entry."""
     fetch_wait: Mapping[str, float] = field(default_factory=dict)
     """The time that a job's tasks waited for data, summed. No faster network could save more."""
     jobs_left_out: int = 0

@@ -19,11 +19,13 @@ from pycoflow.formats.training.ranks import (
     Operation,
     Rank,
     merge,
+    rank_in_name,
     without_implied,
 )
 from pycoflow.model.draft import amount
 
-NAME = re.compile(r"(.*?)[._-]?(\d{1,9})\.et(\.gz|\.zst)?")
+NAME = re.compile(r"(.*?)[._-]?(\d{1,9})(\.[A-Za-z]\w*)*")
+"""A file's name: a prefix, the rank, and any endings."""
 _KINDS = (
     *("all-reduce", "reduce", "all-gather", "gather", "scatter", "broadcast", "all-to-all"),
     *("reduce-scatter", "reduce-scatter", "barrier"),
@@ -36,7 +38,7 @@ _WIDEST = 6
 def read_rank(source: Source, warn_once: Callable[[str], None], data_only: bool = False) -> Rank:
     """With `data_only`, neither control dependencies nor shared streams order the nodes."""
     named, data = NAME.fullmatch(source.path.name), source.read()
-    rank = Rank(source.name, int(named[2]) if named else 0)
+    rank = Rank(source.name, int(named[2]) if named else rank_in_name(source.path.parent.name) or 0)
     nodes: dict[int, Any] = {}
     for node in records.nodes_in(data, source.name):
         if nodes.setdefault(node.id, node) is not node:

@@ -13,9 +13,7 @@ from pycoflow.formats.text import to_utf8, unix_lines
 from pycoflow.formats.training.kineto_calls import calls_in
 from pycoflow.formats.training.kineto_events import sort_events
 from pycoflow.formats.training.kineto_waits import add_operations
-from pycoflow.formats.training.ranks import (
-    Rank,
-)
+from pycoflow.formats.training.ranks import Rank, rank_in_name
 from pycoflow.model.limits import whole_number
 
 
@@ -45,8 +43,8 @@ def _parse(source: Source) -> Any:
 
 def _rank(document: Any, source: Source, warn_once: Callable[[str], None]) -> Rank:
     info = document.get("distributedInfo") or {}
-    named = re.search(r"rank[-_]?(\d{1,9})|(\d{1,6})\.json", source.path.name)
-    number = info.get("rank", int(named[1] or named[2]) if named else 0)
+    named = (rank_in_name(name) for name in (source.path.name, source.path.parent.name))
+    number = info.get("rank", next((n for n in named if n is not None), 0))
     rank = Rank(source.name, whole_number(f"{source.name}: the rank", number, 0))
     if "world_size" in info:
         rank.world = whole_number(f"{source.name}: world_size", info["world_size"], 1)

@@ -24,6 +24,7 @@ from pycoflow.formats.training.ranks import (
     After,
     Operation,
     Rank,
+    RecordedTimes,
     merge,
     without_implied,
 )
@@ -208,15 +209,26 @@ def add_operations(rank: Rank, calls: list[Call], events: Events) -> None:
     )
     rank.span = (max(end, *(span.end for span in spans)) - start) / 1000
     _follow(rank, spans, sorted(moments), start, end)
-    rank.collective_time = _covered(spans) / max(len(steps), 1) / 1000
-    if steps:
-        rank.step_time = sum(step["dur"] for step in steps) / len(steps) / 1000
+    rank.recorded = _recorded_times(spans, compute, steps)
 
 
-def _covered(spans: list[_Span]) -> float:
-    """For how long at least one of them ran."""
-    total, reached = 0.0, -np.inf
-    for start, end in sorted((span.issued, span.end) for span in spans):
+def _recorded_times(spans: list[_Span], compute: _Compute, steps: list[Event]) -> RecordedTimes:
+    scale = 1000 * max(len(steps), 1)
+    transfers = [(span.issued, span.end) for span in spans]
+    work = list(zip(compute.starts, compute.ends, strict=False))
+    exposed = _covered(transfers + work) - _covered(work)
+    return RecordedTimes(
+        sum(step["dur"] for step in steps) / scale or None,
+        _covered(transfers) / scale,
+        max(exposed, 0.0) / scale if compute.on_device else None,
+    )
+
+
+def _covered(intervals: list[tuple[float, float]]) -> float:
+    """The length of their union."""
+    total = 0.0
+    reached = -np.inf
+    for start, end in sorted(intervals):
         total += max(end - max(start, reached), 0.0)
         reached = max(reached, end)
     return total

@@ -22,7 +22,16 @@ from pycoflow.formats.training.collectives import (
 )
 from pycoflow.formats.training.groups import infer_groups, represented_shifts
 from pycoflow.formats.training.jobs import Job, Transfer
-from pycoflow.formats.training.ranks import JOIN, START, After, Group, Operation, Rank, merge
+from pycoflow.formats.training.ranks import (
+    JOIN,
+    START,
+    After,
+    Group,
+    Operation,
+    Rank,
+    RecordedTimes,
+    merge,
+)
 from pycoflow.model.limits import check_limit
 
 _Matched = list[tuple[Rank, Operation]]
@@ -42,11 +51,13 @@ def job_of(
         )
     infer_groups(source, ranks, world)
     shifts_of = functools.cache(lambda members: represented_shifts(members, world, present))
-    times = [rank.step_time for rank in ranks if rank.step_time]
     # Ranks leave a step together, so one that took longer only entered it early and waited.
-    job.recorded = min(times, default=None)
-    busy = [rank.collective_time for rank in ranks if rank.collective_time]
-    job.collective_time = min(busy, default=None)
+    job.recorded = RecordedTimes(
+        *(
+            min((time for time in times if time is not None), default=None)
+            for times in zip(*(rank.recorded for rank in ranks), strict=True)
+        )
+    )
     shortest = min((rank.span for rank in ranks if rank.span), default=0.0)
     for rank in ranks:
         rank.align_start(shortest)

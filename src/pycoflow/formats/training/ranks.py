@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -44,6 +45,16 @@ class Operation:
     """Whether the trace names no group for it, so that `group` is only the default."""
 
 
+class RecordedTimes(NamedTuple):
+    """Means over the recorded steps. Each is None if the trace does not show it."""
+
+    step: float | None = None
+    collectives: float | None = None
+    """The time in a step during which at least one collective ran."""
+    exposed: float | None = None
+    """The part of that during which the device computed nothing."""
+
+
 @dataclass
 class Rank:
     source: str
@@ -55,10 +66,7 @@ class Rank:
     end: After = field(default_factory=dict)
     step_ends: list[After] = field(default_factory=list)
     """When each recorded step but the last ends."""
-    step_time: float | None = None
-    """The mean time that the trace records for a step."""
-    collective_time: float | None = None
-    """The mean time in a step during which at least one of its collectives ran."""
+    recorded: RecordedTimes = RecordedTimes()  # noqa: RUF009
     lead: float = 0.0
     """The time from the start of the first step to the rank's first work."""
     span: float = 0.0
@@ -78,6 +86,12 @@ class Rank:
 
 class Waiting(Protocol):
     after: After
+
+
+def rank_in_name(name: str) -> int | None:
+    """The rank that the name of a file or a folder states."""
+    found = re.search(r"rank[-_]?(\d{1,9})|(\d{1,6})\.json", name)
+    return int(found[1] or found[2]) if found else None
 
 
 def merge(into: After, after: After, delay: float = 0.0) -> None:
