@@ -9,14 +9,12 @@ from typing import Any, TypeVar
 from pycoflow.errors import InputError, quote, suggest
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import decode
+from pycoflow.options import READING
 
 T = TypeVar("T")
 
 READ_KEYS: dict[str, type | None] = {
-    **dict.fromkeys(("coflows", "format", "encoding", "placement"), str),
-    **dict.fromkeys(("split", "machines", "ranks", "ranks_per_host", "repeat"), int),
-    "zero_release": bool,
-    **dict.fromkeys(("rate", "local_rate")),
+    name: None if name.endswith("rate") else option.kind for name, option in READING.items()
 }
 """The arguments of `read`, with their types. A rate may be a number or text."""
 _KINDS = {str: "text", int: "a whole number", bool: "true or false"}

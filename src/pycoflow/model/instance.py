@@ -78,6 +78,8 @@ class Instance:
     """Each coflow's `Marker`."""
     round_trips: Floats = field(default_factory=lambda: np.empty(0))
     """How many round-trip times after its last byte each coflow completes."""
+    rails: int = 1
+    """Into how many parts its flows between hosts are already cut, one for each rail."""
 
     def __post_init__(self) -> None:
         if not len(self.deadline):
