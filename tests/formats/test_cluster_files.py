@@ -103,7 +103,14 @@ def test_tables_place_ranks_or_whole_hosts(cluster, save):
         pycoflow.read(path, placement="randon")
 
 
-@pytest.mark.parametrize("placement", ["random", {"job": list("aaaabb"), "rank": [0, 1, 2, 3, 0, 1], "host": [f"n0{n}" for n in (1, 2, 1, 2, 3, 4)]}])  # fmt: skip
+INTERLEAVED = {
+    "job": list("aaaabb"),
+    "rank": [0, 1, 2, 3, 0, 1],
+    "host": [f"n0{n}" for n in (1, 2, 1, 2, 3, 4)],
+}
+
+
+@pytest.mark.parametrize("placement", ["random", INTERLEAVED])
 def test_placing_again_equals_reading_again(cluster, placement):
     path = cluster(job("a", 4), job("b", 2))
     table = {"coflow": ["a/layer 1 gradients"], "weight": [9], "release": [5]}
