@@ -74,10 +74,12 @@ TRAINING = by_name(
     Option(
         "placement",
         str,
-        "TABLE",
-        "Table that maps each job's ranks to hosts (columns: job, rank, host). "
-        "Use instead of --ranks-per-host.",
+        "HOW",
+        "Where the jobs run: packed, random, or a table with the columns job, rank and host. "
+        "[default: packed]",
+        varies=True,
         is_file=True,
+        words=("packed", "random"),
     ),
     Option("repeat", int, "N", "Number of times to repeat each job. [default: 1]"),
     Option(

@@ -13,6 +13,7 @@ import typer
 
 import pycoflow
 from pycoflow.cli.options import parameter_of, parsed, typer_option
+from pycoflow.errors import warn
 from pycoflow.methods.options import SOLVING
 from pycoflow.options import NETWORK, PROBLEM, READING, TRAINING, files_named
 
@@ -48,10 +49,10 @@ class InstanceOptions:
         return {
             name: value
             for name, value in self.values.items()
-            if name not in READING or isinstance(value, list)
+            if name not in READING or (isinstance(value, list) and len(value) > 1)
         }
 
-    def read(self) -> Instance:
+    def read(self, seed: int | None = None) -> Instance:
         """Of several rates or placements, with the first."""
         from pycoflow.model.units import with_shared_unit
 
@@ -59,7 +60,7 @@ class InstanceOptions:
         if isinstance(settings["rate"], list):
             settings["rate"] = with_shared_unit(settings["rate"])
         first = {name: v[0] if isinstance(v, list) else v for name, v in settings.items()}
-        instance = pycoflow.read(self.inputs, **first)
+        instance = pycoflow.read(self.inputs, seed=self.values.get("seed", seed or 0), **first)
         if first["split"] is not None or not instance.steps.any():
             return instance
         cores = self.values["cores"] or 1  # NCCL's channels spread a flow over all of them.
@@ -74,6 +75,21 @@ class InstanceOptions:
         network: Any = {name: self.values[name] for name in NETWORK}
         fabric = fabric_of(network.pop("cores"), network)
         return Problem(self.read(), 1, self.values["mode"], self.values["objective"], fabric)
+
+    def warn_if_seed_is_idle(self, used: bool, seed: int | None = None) -> None:
+        """`used` says whether the command has a use for it besides the placement."""
+        placements = self.values["placement"]
+        placements = placements if isinstance(placements, list) else [placements]
+        if self.values.get("seed", seed) and not used and "random" not in placements:
+            warn(
+                "--seed has no effect here. It seeds the method auto, the ECMP hash and "
+                "--placement random."
+            )
+
+    def may_hash(self) -> bool:
+        """Whether routes may depend on the seed."""
+        routing = self.values["routing"]
+        return routing not in (None, "spray", ["spray"])
 
     def claim(
         self, out: str | None, names: Sequence[str], instance: Instance, *more: str | None

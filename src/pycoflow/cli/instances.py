@@ -14,7 +14,7 @@ from pycoflow.errors import warn
 from pycoflow.options import NETWORK, PROBLEM
 
 
-@with_instance()
+@with_instance("seed")
 def info(
     given: InstanceOptions,
     json: o.Json = False,
@@ -28,7 +28,7 @@ def info(
     print(json_text(instance.info()).rstrip() if json else info_text(instance))
 
 
-@with_instance()
+@with_instance("seed")
 def convert(
     given: InstanceOptions,
     output: Annotated[
@@ -43,6 +43,7 @@ def convert(
     from pycoflow.formats.export import writer_for
 
     writer_for(output)
+    given.warn_if_seed_is_idle(used=False)
     with showing("converting"):
         pycoflow.write(given.problem().instance, output)
     for name, option in (PROBLEM | NETWORK).items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 import typer
 
@@ -51,7 +51,7 @@ def solve(
     options = Options(**{name: given.values[name] for name in SOLVING})
     if no_segments and out is None:
         warn("--no-segments has no effect without --out.")
-    _warn_if_nothing_is_random(given, [chosen, baseline] if order is None else [baseline])
+    given.warn_if_seed_is_idle(given.may_hash() or _searches(order is None and chosen, baseline))
     compiling = second_compiler(chosen.name or "sebf", options.thread_count())
     with showing("reading") as progress, compiling, users_errors(chosen, baseline):
         began = time.perf_counter()
@@ -84,15 +84,8 @@ def solve(
         print(json_text(result.to_dict()).rstrip() if json else result.summary())
 
 
-def _warn_if_nothing_is_random(given: InstanceOptions, methods: list[Method | Any]) -> None:
-    words = [given.values[name] for name in ("routing", "placement")]
-    words = [word for value in words for word in (value if isinstance(value, list) else [value])]
-    searches = any(method and method.kind is Kind.SEARCH for method in methods)
-    if given.values["seed"] and not searches and not {"ecmp", "planned", "random"} & set(words):
-        warn(
-            "--seed has no effect here. It seeds the method auto, the ECMP hash and "
-            "--placement random."
-        )
+def _searches(*methods: Method | Literal[False] | None) -> bool:
+    return any(method and method.kind is Kind.SEARCH for method in methods)
 
 
 @with_instance()
@@ -107,7 +100,11 @@ def verify(
     ] = 1e-6,
     seed: Annotated[
         int | None,
-        o.option("--seed", "N", "With ecmp, also check each spine against this hash seed."),
+        o.option(
+            "--seed",
+            "N",
+            "Seed of a random placement. With ecmp, also check each route against its hash.",
+        ),
     ] = None,
 ) -> None:
     """Check a schedule from any tool. The exit status is 1 if it breaks a rule."""
@@ -115,8 +112,9 @@ def verify(
     from pycoflow.model.objectives import OBJECTIVES
     from pycoflow.model.units import format_number
 
+    given.warn_if_seed_is_idle(given.may_hash(), seed)
     with showing("checking"):
-        instance = given.read()
+        instance = given.read(seed)
         verdict = pycoflow.verify(
             instance, segments, **given.arguments(), tolerance=tolerance, seed=seed
         )
@@ -169,8 +167,7 @@ def compare(
         methods = ",".join(COMPLETION.compared)
     names = METHODS if methods == "all" else o.listed(methods or "", str, "--methods")
     listed, baseline = methods_named(list(dict.fromkeys(names)), against, aalo)
-    if listed:
-        _warn_if_nothing_is_random(given, [*listed, baseline])
+    given.warn_if_seed_is_idle(given.may_hash() or not listed or _searches(*listed, baseline))
     with showing("reading") as progress:
         instance = given.read()
         given.claim(out, out_folder.COMPARED, instance)

@@ -146,6 +146,14 @@ def _fabrics(networks: list[dict[str, Any]]) -> list[Fabric]:
     return list(dict.fromkeys(fabrics))
 
 
+def _placed(instance: Instance, placement: Any, seed: int) -> Instance:
+    if placement is None:
+        return instance
+    from pycoflow.formats.training.placing import place
+
+    return place(instance, placement, seed)
+
+
 def _at_rate(instance: Instance, rate: float | str | None) -> Instance:
     if rate is None or (value := port_rate(rate, instance.size_unit)) == instance.rate:
         return instance
@@ -196,6 +204,7 @@ def compare(
     routing: str | Sequence[str] | None = None,
     draws: int | None = None,
     rtt: float | str | Sequence[float | str] | None = None,
+    placement: Any = None,
 ) -> Comparison:
     """Run several methods on one or more fabrics.
 
@@ -212,7 +221,7 @@ def compare(
         mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
         objective: What to minimise: "completion", "job-completion", "makespan" or "late".
         time_limit: Time budget for each run, as for `solve`.
-        seed: The seed of the search and of the ECMP hash.
+        seed: The seed of the search, of the ECMP hash and of a random placement.
         interval: How long a policy may keep its rates after a flow ends. 0 is exact, and
             "coflows" is CoflowSim's rule. The default depends on the size of the instance.
         short_mb: A coflow counts as short if its longest flow is smaller than this many MB.
@@ -238,6 +247,7 @@ def compare(
         routing: How flows use the spines: "spray" (the default), "ecmp" or "planned".
         draws: With "ecmp", the number of hash seeds to run. The default is 5 here and 1 in `solve`.
         rtt: The round-trip time, such as "10us". The default is 0.
+        placement: Place the training jobs again: "packed", "random", or a table as in `read`.
 
     Returns:
         A result for each method and fabric, and the failures.
@@ -256,9 +266,10 @@ def compare(
     networks = _networks(arguments)
     fabrics = _fabrics(networks)
     rates = dict.fromkeys(with_shared_unit(_listed(rate)))
+    instances = [_placed(instance, each, seed) for each in _listed(placement)]
     problems = [
         Problem(at_rate, 1, mode, objective, each, seed)
-        for at_rate in (_at_rate(instance, given) for given in rates)
+        for at_rate in (_at_rate(placed, given) for placed in instances for given in rates)
         for each in fabrics
     ]
     shared = options_of(arguments, keep_segments=False)
