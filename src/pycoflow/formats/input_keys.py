@@ -27,7 +27,9 @@ def read_toml(source: Source, interpret: Callable[[dict[str, Any]], T]) -> T:
         return interpret(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         ending = "" if str(error).endswith((".", "?")) else "."
-        raise InputError(f"{source.name}: {error}{ending}") from None
+        refusal = InputError(f"{source.name}: {error}{ending}")
+        refusal.__notes__ = getattr(error, "__notes__", [])
+        raise refusal from None
 
 
 def check_keys(table: Any, keys: Collection[str], place: str) -> None:
