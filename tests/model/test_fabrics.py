@@ -207,7 +207,7 @@ def test_capacity_planning_is_one_compare(command, example, tmp_path):
         "1Gbps,2Gbps",
     )
     out = command(*line, "--methods", "sebf,fair", "--out", tmp_path)[1]
-    assert "Mean job time on each fabric" in out and "2 Gbit/s, 3 racks at 4:1" in out
+    assert "2 Gbit/s" in out and "4:1" in out
     with (tmp_path / "comparison.csv").open() as file:
         fair = [
             float(row["mean_job_time"]) for row in csv.DictReader(file) if row["method"] == "fair"

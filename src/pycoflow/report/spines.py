@@ -10,7 +10,8 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, sum_by
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart
-from pycoflow.report.wording import link_text, time_format
+from pycoflow.report.network_text import link_text
+from pycoflow.report.wording import time_format
 
 
 class Collision(NamedTuple):
