@@ -32,10 +32,9 @@ def test_what_solve_writes_verifies(command, example, tmp_path, method):
     summary = json.loads(out)
     assert summary.keys() >= KEYS and summary["verified"] and summary["seconds"]["total"] > 0
     assert json.loads((tmp_path / "summary.json").read_text()) == summary
-    assert [(tmp_path / f"{n}.csv").read_text().split()[0] for n in ("coflows", "segments")] == [
-        "coflow,job,weight,release,ready,start,completion,cct,priority",
-        "coflow,flow,src,dst,core,start,end,share",
-    ]
+    coflows, flows = ((tmp_path / f"{name}.csv").read_text() for name in ("coflows", "segments"))
+    assert coflows.startswith("coflow,job,weight,release,ready,start,completion,cct,priority")
+    assert flows.startswith("coflow,flow,src,dst,core,start,end,share\n")
     segments = tmp_path / "segments.csv"
     status, out, _ = command("verify", example, segments, *fabric, "--json")
     assert (status, json.loads(out)["value"]) == (0, pytest.approx(summary["value"]))
