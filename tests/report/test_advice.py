@@ -92,7 +92,7 @@ def test_oversubscribing_one_rack_gives_a_warning_and_no_advice():
 
 def test_one_answer_has_one_unit_and_bounds_net_of_releases():
     text = pycoflow.solve(wide()).summary()
-    assert " ms" not in text and "mean CCT 6 s, p95 CCT 16.8 s" in text
+    assert " ms" not in text and "mean CCT 6 s, p50 CCT 3 s, p95 CCT 16.8 s" in text
     late = pycoflow.solve(build("MB", a=([(0, 1, 125)], {"release": 30_000}))).summary()
     assert re.search(r"LP bound +1 s", late) and "Guarantee" not in late
 
@@ -101,11 +101,11 @@ def test_a_training_report_leads_with_the_step_time(tmp_path):
     result = pycoflow.solve(pycoflow.generate_training(data=2, layers=1, rate="400Gbps"))
     result.save(tmp_path)
     page = (tmp_path / "report.html").read_text().partition("</script>")[0]
-    assert re.search("<dt>(.*?)</dt>", page)[1] == "Step time"
-    assert "No coflow waits for the network" in page
-    assert "15 ms of compute and 8 ms of sending" in page
+    assert re.search("<h2>(.*?)</h2>", page)[1] == "Step times"
+    assert "No transfer waits for the network" in page
+    assert "a step takes <nobr>23 ms</nobr>" in page
     marked = result.coflow_frame()
-    assert marked.columns[-1] == "marker" and (~marked["marker"]).sum() == 1
+    assert (~marked["marker"]).sum() == 1
 
 
 def test_a_plot_says_what_it_takes(pipeline):

@@ -38,7 +38,7 @@ def test_the_explanation(queue):
 
 
 def test_frames_and_the_notebook_summary(queue):
-    assert queue.coflow_frame().row(1) == ("late", "late", 3, 1, 1, 10, 12, 11, 1)
+    assert queue.coflow_frame().row(1) == ("late", "late", 3, 1, 1, 10, 12, 11, 1, 2, 5.5)
     assert queue.segment_frame().filter(coflow="late").rows() == [
         ("late", 1, "a", "c", 0, 10, 12, 1)
     ]
@@ -101,6 +101,7 @@ def browser():
 def show(browser, tmp_path):
     """Opens the report in `tmp_path`, which must draw, log no error and fetch nothing."""
     page, problems = browser.new_page(offline=True), []
+    page.set_default_timeout(10_000)
     report = (tmp_path / "report.html").as_uri()
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
@@ -118,13 +119,18 @@ def show(browser, tmp_path):
     page.close()
 
 
+def section(page, title):
+    return page.locator("section", has=page.get_by_role("heading", name=title))
+
+
 def test_the_page_leads_with_the_answer_and_zooms(pipeline, tmp_path, show):
     result = pycoflow.solve(pipeline, cores=2)
     result.save(tmp_path)
     page = show()
-    facts = page.locator(".facts").inner_text()
-    assert all(f in facts for f in (f"{result.mean_cct / 1000:.4g} s", f"{result.gap:.2%}", "yes"))
+    facts = page.locator(".lead").inner_text()
+    assert all(f in facts for f in (f"{result.mean_cct / 1000:.4g} s", f"{result.gap:.2%}"))
     timeline = page.locator(".chart").first
+    timeline.scroll_into_view_if_needed()
     span = "chart => chart._fullLayout.xaxis.range[1] - chart._fullLayout.xaxis.range[0]"
     whole, box = timeline.evaluate(span), timeline.locator(".nsewdrag").bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + 20)
@@ -151,8 +157,8 @@ def test_ids_stay_text(tmp_path, show):
             }
         return seen.join();
     }"""
-    timeline, *_, gantt, graph = page.locator(".chart").all()
-    assert all(HOSTILE in chart.evaluate(hover) for chart in (timeline, gantt, graph))
+    for title in ("Timeline", "Port by port", "Precedence"):
+        assert HOSTILE in section(page, title).locator(".chart").evaluate(hover)
     assert HOSTILE in page.locator("table").first.inner_text()
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
 
@@ -168,9 +174,10 @@ def test_next_to_nothing(coflows, tmp_path, show):
 def test_the_comparison_page_switches_between_cores(pipeline, tmp_path, show):
     pycoflow.compare(pipeline, cores=[1, 2]).save(tmp_path)
     page = show()
-    drawn = page.locator(".chart").nth(1).inner_text()
-    page.locator("select").first.select_option("2 cores")
-    assert page.locator(".chart").nth(1).inner_text() != drawn
+    bars = section(page, "Each method against the bound")
+    drawn = bars.locator(".chart").inner_text()
+    bars.locator("select").select_option("2 cores")
+    assert bars.locator(".chart").inner_text() != drawn
 
 
 def test_the_sweep_page(save, tmp_path, show):
@@ -187,4 +194,4 @@ def test_the_facebook_report_is_small_and_says_where_it_aggregates(facebook, tmp
     assert (tmp_path / "report.html").stat().st_size < 8e6
     page = show()
     assert page.locator("option").count() > 20
-    assert "Averaged over bins" in page.locator(".note").nth(2).inner_text()
+    assert "Averaged over bins" in section(page, "Use of the cores").inner_text()

@@ -23,7 +23,6 @@ _STARTS = {
     "segments.csv": (
         b"coflow,flow,src,dst,core,start,end,share\n",
         b"coflow,flow,src,dst,core,start,end,share,spine\n",
-        b"coflow,flow,src,dst,core,start,end,share,spine,route\n",
         b"coflow,flow,src,dst,core,start,end,share,route\n",
     ),
     "classes.csv": (b"time,coflow,class,dscp",),
@@ -34,9 +33,10 @@ _STARTS = {
     "results.csv": (b"input,",),
     "results.parquet": (b"PAR1",),
     "summary.csv": (b"input,",),
+    "summary.tex": (b"% pycoflow sweep",),
 }
 """How each file that any command writes begins."""
-_OF_A_SWEEP = SWEPT[:3]
+_OF_A_SWEEP = (*SWEPT[:3], "summary.tex")
 
 
 def solved(

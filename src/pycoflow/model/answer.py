@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.model.arrays import Flags, Floats, Ints, group, max_by, min_by
-from pycoflow.model.dscp import coflow_dscp
+from pycoflow.model.arrays import Flags, Floats, Ints
+from pycoflow.model.dscp import coflow_dscp, job_dscp
 from pycoflow.model.fabric import Fabric
-from pycoflow.model.instance import Instance, Marker
+from pycoflow.model.instance import Instance
+from pycoflow.model.job_times import job_durations as job_durations
+from pycoflow.model.job_times import job_times, most_saving, per_step, ratios
 from pycoflow.model.objectives import Objective
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
@@ -21,8 +25,9 @@ _REPORTED = (
     *("value", "lower_bound", "gap", "lp_bound", "lp_gap", "guarantee"),
     *("mean_cct", "p95_cct", "makespan", "mean_slowdown", "verified", "interrupted"),
     *("base", "bound_by", "mean_job_time", "network_share", "on_time", "on_time_bound", "classes"),
-    "exact",
+    *("exact", "p50_cct", "p99_cct", "local_share"),
 )
+SPEEDUP_PERCENTILES = (10, 50, 90)
 
 
 class ClassChange(NamedTuple):
@@ -41,17 +46,23 @@ class FlowTimes(NamedTuple):
     core: Ints
 
 
-def dscp(level: Any, classes: int) -> Any:
-    """The last class is best effort. Up to eight use the class selectors, and more count by one."""
-    return (classes - 1 - level) * (8 if classes <= 8 else 1)
-
-
 class Draws(NamedTuple):
     """The results of several ECMP hash seeds, one number for each."""
 
     value: Floats
     mean_cct: Floats
     mean_job_time: Floats
+    job_time: Floats | None = None
+    """Each job's `job_times`, as a mean over the draws."""
+
+    @staticmethod
+    def of(answers: Sequence[Answer]) -> Draws:
+        return Draws(
+            np.array([answer.value for answer in answers]),
+            np.array([answer.mean_cct for answer in answers]),
+            np.array([answer.mean_job_time for answer in answers]),
+            np.mean([answer.details.job_time for answer in answers], axis=0),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         low, high = float(self.value.min()), float(self.value.max())
@@ -64,23 +75,11 @@ class JobPlan(NamedTuple):
 
     job_class: Ints
     alone: Floats
+    """Each job's duration when it has the network to itself, and its flows share it fairly."""
     fair: Floats
-    """With `alone`, each job's time when its flows share links fairly."""
+    """The `job_times` when all jobs share the network fairly."""
     exact: bool
     """Whether every plan was tried."""
-
-
-def job_starts(instance: Instance, done: Floats) -> Floats:
-    """Each job's first release or, if it has a start marker, the time of that."""
-    jobs = len(instance.job_ids)
-    release = min_by(instance.job, instance.release - instance.origin, jobs)
-    starts = instance.marker == Marker.JOB_START
-    marked = min_by(instance.job[starts], done[starts], jobs)
-    return np.where(np.isfinite(marked), marked, release)
-
-
-def job_durations(instance: Instance, done: Floats) -> Floats:
-    return max_by(instance.job, done, len(instance.job_ids)) - job_starts(instance, done)
 
 
 class ResultDetails:
@@ -95,9 +94,15 @@ class ResultDetails:
         instant: Floats,
         compute: Floats,
     ) -> None:
-        """From the instance's origin. `instant` is `done` on an infinitely fast network."""
-        self.done, self.bound, self.instant = done, bound, instant
-        self.job_alone: Floats | None = None
+        """Times are from the instance's origin. `instant` is `done` if no flow took any time."""
+        self.done = done
+        self.bound = bound
+        self.job_compute = job_durations(problem.instance, instant)
+        """Each job's duration if no flow took any time."""
+        self.job_local = self.job_compute
+        """Each job's duration if only the flows inside hosts took time."""
+        self.job_alone = np.full(len(self.job_compute), np.nan)
+        """Each job's duration with the network to itself, or NaN where that was not simulated."""
         self.job_plan: JobPlan | None = None
         self.asked = problem
         """The problem before its routes were planned."""
@@ -110,7 +115,8 @@ class ResultDetails:
         self.dscp: tuple[int, ...] | None = None
         """The user's own DSCP value for each class."""
         self.inputs = problem.instance.provenance.files
-        self.problem, self._usage = problem, streamed
+        self.problem = problem
+        self._usage = streamed
 
     @property
     def objective(self) -> Objective:
@@ -124,39 +130,24 @@ class ResultDetails:
     def net_bound(self) -> float:
         return max(self.bound - self.problem.base, 0.0)
 
-    def job_start(self, done: Floats) -> Floats:
-        return job_starts(self.problem.instance, done)
+    @cached_property
+    def job_time(self) -> Floats:
+        """The `job_times`: a training job's step while all jobs run, or a job's duration."""
+        return job_times(self.problem.instance, self.done)
 
-    def job_duration(self, done: Floats) -> Floats:
-        return job_durations(self.problem.instance, done)
-
-    def step_time(self) -> Floats:
-        """Each training job's mean step while all of them run, and 0 for any other job.
-
-        Once a job has ended, the others have the network to themselves, which they would not have
-        in a long run. A job with no whole step in that time counts the steps that overlap it.
-        """
-        instance = self.problem.instance
-        start, training = self.job_start(self.done), instance.steps > 0
-        times = np.zeros(len(start))
-        if not training.any():
-            return times
-        opens = start[training].max()
-        closes = (start + self.job_duration(self.done))[training].min()
-        marks = np.flatnonzero(instance.marker == Marker.STEP_END)
-        offsets, by_job = group(instance.job[marks], len(start))
-        for job in np.flatnonzero(training):
-            ends = np.sort(self.done[marks[by_job[offsets[job] : offsets[job + 1]]]])
-            begins = np.append(start[job], ends[:-1])
-            inside = (begins >= opens - 1e-9 * closes) & (ends <= closes * (1 + 1e-9))
-            overlap = (begins < closes) & (ends > opens) & (opens < closes)
-            counted = inside if inside.any() else overlap if overlap.any() else ends >= 0
-            times[job] = (ends - begins)[counted].mean()
-        return times
+    @property
+    def job_without_network(self) -> Floats:
+        """As `job_local`, but no job saves more than the wait that the input records for it."""
+        duration = job_durations(self.problem.instance, self.done)
+        return np.maximum(self.job_local, duration - most_saving(self.problem.instance, duration))
 
     def dscp_values(self, classes: int) -> tuple[int, ...]:
         """The DSCP value of each class that is in use, class 0 first."""
-        return self.dscp or coflow_dscp(classes)
+        if self.dscp is not None:
+            return self.dscp
+        if self.job_plan is None:
+            return coflow_dscp(classes)
+        return job_dscp(classes, int(self.job_plan.job_class.max(initial=0)) + 1)
 
     def usage(self, schedule: Schedule | None) -> Usage:
         if self._usage is None:
@@ -180,6 +171,8 @@ class Baseline:
     """Of the jobs' mean duration."""
     job_duration: Floats
     step_time: Floats = field(default_factory=lambda: np.empty(0))
+    """Each training job's mean step while all of them run, and any other job's duration."""
+    cct: Floats = field(default_factory=lambda: np.empty(0))
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("method", "value", "speedup", "cct_speedup", "job_speedup")
@@ -197,7 +190,8 @@ def baseline_of(other: Answer, ours: Answer) -> Baseline:
         over(other.mean_cct, ours.mean_cct),
         over(other.mean_job_time, ours.mean_job_time),
         other.job_duration,
-        other.details.step_time(),
+        other.details.job_time,
+        other.cct,
     )
 
 
@@ -257,6 +251,8 @@ class Answer:
     """With `ecmp`, the figures of every hash seed. All other fields are of the first."""
     on_time_bound: float | None = None
     """The most that `on_time` can be, in any schedule."""
+    notes: tuple[str, ...] = ()
+    """Sentences about the run itself, such as what a time limit cut short."""
     exact: bool = True
     """False if a policy's rates were held past the end of a flow, so its times are approximate."""
 
@@ -282,15 +278,28 @@ class Answer:
         return _mean(self.cct[self.alone > 0])
 
     @property
+    def p50_cct(self) -> float:
+        """The median CCT, over the coflows that send."""
+        return self._cct_percentile(50)
+
+    @property
     def p95_cct(self) -> float:
         """The 95th percentile of CCT, over the coflows that send."""
+        return self._cct_percentile(95)
+
+    @property
+    def p99_cct(self) -> float:
+        """The 99th percentile of CCT, over the coflows that send."""
+        return self._cct_percentile(99)
+
+    def _cct_percentile(self, percent: int) -> float:
         sending = self.cct[self.alone > 0]
-        return float(np.percentile(sending, 95)) if len(sending) else 0.0
+        return float(np.percentile(sending, percent)) if len(sending) else 0.0
 
     @property
     def job_duration(self) -> Floats:
         """From each job's start to its last completion, following `instance.job_ids`."""
-        return self.details.job_duration(self.details.done)
+        return job_durations(self.instance, self.details.done)
 
     @property
     def mean_job_time(self) -> float:
@@ -300,8 +309,14 @@ class Answer:
     @property
     def network_share(self) -> float:
         """The part of the jobs' time that an infinitely fast network would save."""
-        instant = _mean(self.details.job_duration(self.details.instant))
-        return max(1 - instant / self.mean_job_time, 0.0) if self.mean_job_time else 0.0
+        return _share_saved(self.mean_job_time, _mean(self.details.job_without_network))
+
+    @property
+    def local_share(self) -> float:
+        """The part of the jobs' time that infinitely fast links inside hosts would then save."""
+        local = _mean(np.minimum(self.details.job_local, self.job_duration))
+        waiting = max(local - _mean(self.details.job_compute), 0.0)
+        return _share_saved(self.mean_job_time, self.mean_job_time - waiting)
 
     def job_classes(self) -> list[dict[str, Any]]:
         """The plan of one class for each job.
@@ -311,10 +326,9 @@ class Answer:
         """
         if (plan := self.details.job_plan) is None:
             return []
-        ours, fair = (
-            np.divide(times, plan.alone, out=np.ones(len(times)), where=plan.alone > 0).tolist()
-            for times in (self.job_duration, plan.fair)
-        )
+        alone = per_step(self.instance, plan.alone)
+        ours = ratios(self.details.job_time, alone).tolist()
+        fair = ratios(plan.fair, alone).tolist()
         values = self.details.dscp_values(self.classes or 1)
         marks = [values[level] for level in plan.job_class]
         return [
@@ -331,21 +345,21 @@ class Answer:
             For each job, the time of one step as recorded, alone, under the baseline, and in this
                 schedule.
         """
-        details, count = self.details, np.maximum(self.instance.steps, 1)
-        ours = details.step_time()
-        times = {
-            "alone": None if details.job_alone is None else details.job_alone / count,
-            "baseline": None if self.against is None else self.against.step_time,
-            "scheduled": ours,
-        }
-        compute = details.job_duration(details.instant) / count
-        recording = self.instance.provenance.recording
+        instance, details = self.instance, self.details
+        alone = per_step(instance, details.job_alone)
+        without_network = per_step(instance, details.job_without_network)
+        recording = instance.provenance.recording
         recorded = {} if recording is None else recording.job_time
         return [
-            {"job": self.instance.job_ids[j], "recorded": recorded.get(self.instance.job_ids[j])}
-            | {key: None if t is None else float(t[j]) for key, t in times.items()}
-            | {"communication": float(max(1 - compute[j] / ours[j], 0)) if ours[j] else 0.0}
-            for j in np.flatnonzero(self.instance.steps)
+            {
+                "job": instance.job_ids[j],
+                "recorded": recorded.get(instance.job_ids[j]),
+                "alone": None if np.isnan(alone[j]) else float(alone[j]),
+                "baseline": None if self.against is None else float(self.against.step_time[j]),
+                "scheduled": float(details.job_time[j]),
+                "communication": _share_saved(details.job_time[j], without_network[j]),
+            }
+            for j in np.flatnonzero(instance.steps)
         ]
 
     @property
@@ -356,9 +370,7 @@ class Answer:
     @property
     def mean_slowdown(self) -> float:
         """Time from ready to completion over time alone, averaged over the coflows that send."""
-        sends = self.alone > 0
-        slowdown = np.maximum((self.completion - self.ready)[sends] / self.alone[sends], 1)
-        return float(np.minimum(slowdown, 1e300).mean()) if sends.any() else 1.0
+        return _mean(slowdowns(self)[self.alone > 0]) or 1.0
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -376,6 +388,7 @@ class Answer:
             | {"fabric": self.details.problem.describe()}
             | {"draws": None if self.draws is None else self.draws.to_dict()}
             | {"against": None if self.against is None else self.against.to_dict()}
+            | {"coflow_speedup": speedup_percentiles(self), "notes": list(self.notes)}
             | ({"steps": self.steps()} if self.instance.steps.any() else {})
             | ({"job_classes": self.job_classes()} if self.details.job_plan else {})
             | {"segments": self.num_segments, "seconds": dict(self.seconds)}
@@ -384,6 +397,32 @@ class Answer:
 
 def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else 0.0
+
+
+def _share_saved(time: float, shorter: float) -> float:
+    """The part of a time that a shorter one saves. A difference by rounding alone is none."""
+    return float(1 - shorter / time) if shorter < time * (1 - 1e-12) else 0.0
+
+
+def slowdowns(answer: Answer) -> Floats:
+    """Each coflow's time from ready to completion over its time alone; NaN if it sends nothing."""
+    slowdown = ratios(answer.completion - answer.ready, answer.alone)
+    return np.where(answer.alone > 0, np.maximum(slowdown, 1), np.nan)
+
+
+def coflow_speedups(answer: Answer) -> Floats:
+    """For each coflow that sends, its CCT under the baseline over its own. Empty without one."""
+    if answer.against is None:
+        return np.empty(0)
+    return ratios(answer.against.cct, answer.cct)[answer.alone > 0]
+
+
+def speedup_percentiles(answer: Answer) -> dict[str, float] | None:
+    if not len(speedups := coflow_speedups(answer)):
+        return None
+    return {
+        f"p{percent}": float(np.percentile(speedups, percent)) for percent in SPEEDUP_PERCENTILES
+    }
 
 
 def kept_schedule(answer: Answer) -> Schedule:

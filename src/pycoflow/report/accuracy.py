@@ -2,145 +2,250 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from pycoflow.jit import sized
 from pycoflow.model.answer import Answer
-from pycoflow.model.arrays import max_by, sum_by
-from pycoflow.model.units import gigabits
-from pycoflow.report.wording import rate_text, time_format
+from pycoflow.model.arrays import Floats, Ints, max_by, sum_by
+from pycoflow.model.demand import graph_of, heads
+from pycoflow.model.job_times import TOO_SLOW, by_job, job_durations, per_step, ratios
+from pycoflow.model.provenance import Recording
+from pycoflow.model.units import TimeFormat, gigabits
+from pycoflow.report.wording import rate_text, share_text, signed_percent, time_format
 
 NOT_THE_LIMIT = 0.1
 """A network that costs jobs less than this share of their time is not what limits them."""
-_TOO_SLOW = 1.15
-"""A model that takes this many times as long as the recording contradicts it."""
 _TOO_FAST = 0.8
-"""One that takes this share of the recorded time, or less, leaves something out."""
+"""A model that takes this share of the recorded time, or less, leaves something out."""
 _WAIT_FACTOR = 3
-"""So does a modelled network share of this many times the recorded share of waiting."""
+"""A network share of this many times the tasks' recorded share of waiting contradicts them."""
+_MOST_OF_A_STEP = 0.5
+_NO_EXPOSURE = 0.02
+"""Even with perfect overlap, more than this share of such a step follows its last compute."""
+_MISSED_EXPOSURE = 0.15
+"""The share of a step for which GPUs may have been idle in collectives without the model."""
+_UNEVEN = 0.05
+"""If a job's error is larger, the mean alone would hide it."""
 _USUAL_GBPS = (1, 10, 25, 40, 50, 100, 200, 400, 800, 1600, 3200)
 
 
 class Agreement(NamedTuple):
     """Means over the jobs that have a recorded time. For training jobs they are of one step."""
 
+    recording: Recording
     recorded: float
     modelled: float
-    """Without scheduling where that is known, since the recorded run had none."""
-    compute: float
+    without_network: float
     """The modelled time on an infinitely fast network."""
-    contradicted: bool
-    """Whether the network costs clearly more in the model than it did in the recording."""
+
+    @property
+    def network_time(self) -> float:
+        return self.modelled - self.without_network
+
+
+class Contradiction(NamedTuple):
+    warning: str
+    sentences: list[str]
+    """What the answer says in place of advice."""
+
+
+def recorded_times(result: Answer) -> Floats:
+    """Of each job, or of its step; NaN where the input has none."""
+    recording = result.instance.provenance.recording
+    times = by_job(result.instance, {} if recording is None else recording.job_time)
+    return np.where(times > 0, times, np.nan)
+
+
+def modelled_times(result: Answer) -> Floats:
+    """The model of the recorded run. That had no scheduler, and a training job ran alone."""
+    times = result.job_duration if result.against is None else result.against.job_duration
+    alone = result.details.job_alone
+    return per_step(result.instance, np.where(np.isnan(alone), times, alone))
 
 
 def agreement(result: Answer) -> Agreement | None:
     """None if the input records no times."""
-    instance, details = result.instance, result.details
-    if (recording := instance.provenance.recording) is None:
+    recording = result.instance.provenance.recording
+    recorded = recorded_times(result)
+    if recording is None or not (known := recorded > 0).any():
         return None
-    recorded = np.array([recording.job_time.get(job, 0.0) for job in instance.job_ids])
-    if not (known := recorded > 0).any():
-        return None
-    modelled = result.job_duration if result.against is None else result.against.job_duration
-    if instance.steps.any() and details.job_alone is not None:
-        modelled = details.job_alone  # Each trace was recorded without the other jobs.
-    steps = np.maximum(instance.steps, 1)
-    model, compute = (
-        float((times / steps)[known].mean())
-        for times in (modelled, details.job_duration(details.instant))
-    )
-    real = float(recorded[known].mean())
-    share = 1 - compute / model if model else 0.0
-    waited = math.inf if recording.wait_share is None else recording.wait_share
-    overstated = model > _TOO_SLOW * real or share > _WAIT_FACTOR * waited + NOT_THE_LIMIT / 2
-    return Agreement(real, model, compute, overstated and share >= NOT_THE_LIMIT)
+    local = per_step(result.instance, result.details.job_local)
+    means = (float(times[known].mean()) for times in (recorded, modelled_times(result), local))
+    return Agreement(recording, *means)
 
 
-def is_contradicted(result: Answer) -> bool:
-    found = agreement(result)
-    return found is not None and found.contradicted
+def contradiction(result: Answer) -> str | None:
+    """The text of a warning, if the recording contradicts the model. There is then no advice."""
+    found = _contradiction(result)
+    return None if found is None else found.warning
+
+
+def _contradiction(result: Answer) -> Contradiction | None:
+    if (found := agreement(result)) is None:
+        return None
+    return _missed_waits(result, found.recording) or _overstated_network(result, found)
 
 
 def record_sentences(result: Answer) -> list[str]:
     """For the lead of an answer."""
     if (found := agreement(result)) is None:
         return []
-    unit = "a step" if result.instance.steps.any() else "a job"
-    text = f"The input records {time_format(result)(found.recorded)} {unit}"
-    if found.contradicted:
-        return [
-            f"{text}, with less waiting for the network than in this model.",
-            _cure(result, found),
-        ]
+    if (contradicted := _contradiction(result)) is not None:
+        return contradicted.sentences
+    sentences = [f"The input records {_recorded_text(result, found)}."]
+    errors = modelled_times(result) / recorded_times(result) - 1
+    if np.nanmax(errors) - np.nanmin(errors) > _UNEVEN:
+        low, high = signed_percent(np.nanmin(errors)), signed_percent(np.nanmax(errors))
+        sentences.append(f"The model's error for a job is from {low} to {high}.")
+    waits = found.recording.fetch_wait or found.recording.collective_time
+    if found.recording.fetch_wait:
+        total = sum(waits.values())
+        shown = TimeFormat.fitting(total, result.instance.time_unit)(total)
+        sentences.append(
+            f"The tasks of these jobs waited {shown} for data in all, so no network or schedule "
+            "could have saved more."
+        )
     if found.modelled < _TOO_FAST * found.recorded:
-        return [
-            f"{text}, so either the real network was slower than this one, or the run spent time "
-            "on work that the model leaves out."
-        ]
-    return [f"{text}."]
+        missing = found.recorded - found.modelled
+        if waits and np.mean(list(waits.values())) < missing / 2:
+            sentences.append("The run spent its other time on work that the model leaves out.")
+        else:
+            sentences.append(
+                "The model is quicker, so either the real network was slower than this one, or "
+                "the run spent time on work that the model leaves out."
+            )
+    return sentences
 
 
-def contradiction(result: Answer) -> str | None:
-    """The text of a warning, if the recording contradicts the model."""
-    if (found := agreement(result)) is None or not found.contradicted:
+def _recorded_text(result: Answer, found: Agreement) -> str:
+    time = time_format(result)
+    if not result.instance.steps.any():
+        return f"{time(found.recorded)} a job"
+    recorded = recorded_times(result)
+    ends = dict.fromkeys((time(np.nanmin(recorded)), time(np.nanmax(recorded))))
+    return f"{' to '.join(ends)} a step"
+
+
+def _missed_waits(result: Answer, recording: Recording) -> Contradiction | None:
+    """Whether the model kept a job's waits for collectives as compute. No rate would cure that.
+
+    A right model takes the recorded time at the recorded rate, so what its compute leaves of that
+    time is communication. Collectives also wait for other ranks, as in a pipeline, so the model is
+    tried at the rate that their times imply too.
+    """
+    instance = result.instance
+    recorded = recorded_times(result)
+    exposed = 1 - per_step(instance, result.details.job_compute) / recorded
+    busy = by_job(instance, recording.collective_time) / recorded
+    idle = by_job(instance, recording.exposed_time) / recorded
+    without_gpus = np.isnan(idle) & (busy > _MOST_OF_A_STEP) & (exposed < _NO_EXPOSURE)
+    missed = without_gpus | (idle - np.maximum(exposed, 0) > _MISSED_EXPOSURE)
+    if missed.any():
+        at_implied_rate = _exposed_time(result, np.nan_to_num(busy * recorded)) / recorded
+        expected = np.where(without_gpus, NOT_THE_LIMIT, idle - _MISSED_EXPOSURE)
+        missed &= at_implied_rate < expected
+    if not missed.any():
         return None
-    instance, time = result.instance, time_format(result)
-    default = "the default rate" if gigabits(instance.rate, "B") == 1 else "a rate"
-    unit = "a step" if instance.steps.any() else "a job"
-    cause = (
-        "the fabric" if _uplinks_explain(result, found) else f"{default} of {rate_text(instance)}"
+    job = int(missed.argmax())
+    step = time_format(result)(recorded[job])
+    owner = f" of {instance.job_ids[job][:40]}" if len(recorded) > 1 else ""
+    filled = share_text(np.fmin(busy[job], idle[job]))
+    text = (
+        f"collectives fill {filled} of the recorded step{owner}, "
+        f"{step}, but the model takes {min(1 - exposed[job], 1):.0%} of that step as compute. It "
+        "has probably missed a wait, so it cannot say what another network would change."
     )
-    recording = instance.provenance.recording
-    waited = ""
-    if recording is not None and recording.wait_share is not None:
-        waited = f", and tasks that waited for data {recording.wait_share:.1%} of the time"
-    return (
-        f"{cause} contradicts the input, which records "
-        f"{time(found.recorded)} {unit}{waited}. The model takes {time(found.modelled)}. "
-        f"{_cure(result, found)}"
-    )
+    return Contradiction(f"the trace contradicts the model: {text}", [text[0].upper() + text[1:]])
 
 
-def _uplinks_explain(result: Answer, found: Agreement) -> bool:
-    """Whether the model would fit the recording if only the ports limited the coflows."""
+def _exposed_time(result: Answer, busy: Floats) -> Floats:
+    """What transfers add to each job's step, if they keep its busiest port busy for so long."""
+    instance = result.instance
+    load = per_step(instance, _busiest_port_times(result, instance.job, len(busy)))
+    own = result.alone * ratios(busy, load)[instance.job]
+    with sized(instance.num_coflows):
+        done = heads(graph_of(instance), own) + own
+    return per_step(instance, job_durations(instance, done) - result.details.job_compute)
+
+
+def _busiest_port_times(result: Answer, group: Ints, groups: int) -> Floats:
+    """For each group of coflows, the time that its busiest port needs."""
     instance, problem = result.instance, result.details.problem
-    if not problem.fabric.count_racks(len(instance.port_names)):
-        return False
-    ports, on_ports = len(instance.port_names), np.zeros(instance.num_coflows)
-    for port in (instance.flow_src, instance.flow_dst):
-        pairs, pair = np.unique(instance.flow_coflow * np.int64(ports) + port, return_inverse=True)
-        size = sum_by(pair, instance.flow_size, len(pairs))
-        on_ports = np.maximum(on_ports, max_by(pairs // ports, size, len(on_ports)))
-    share = on_ports.sum() / (instance.rate * result.cores * result.alone.sum())
-    without_uplinks = found.compute + share * (found.modelled - found.compute)
-    return bool(without_uplinks <= _TOO_SLOW * found.recorded < found.modelled)
+    rates = instance.rate * problem.links.capacity * problem.links.pooled_speed()
+    times = np.zeros(groups)
+    for port in problem.topology.paths()[:, :2].T:
+        pairs, pair = np.unique(
+            group[instance.flow_coflow] * len(rates) + port, return_inverse=True
+        )
+        load = sum_by(pair, instance.flow_size / rates[port], len(pairs))
+        times = np.maximum(times, max_by(pairs // len(rates), load, groups))
+    return times
 
 
-def _cure(result: Answer, found: Agreement) -> str:
-    """The likely cause, with the rate that the recording implies."""
-    instance, recording = result.instance, result.instance.provenance.recording
-    assert recording is not None
-    if _uplinks_explain(result, found):
-        return (
+def _overstated_network(result: Answer, found: Agreement) -> Contradiction | None:
+    """Whether the network costs clearly more in the model than it did in the recording."""
+    instance, recording = result.instance, found.recording
+    if not found.modelled or (share := found.network_time / found.modelled) < NOT_THE_LIMIT:
+        return None
+    most = 1.0
+    evidence = ""
+    if recording.wait_share is not None:
+        most = _WAIT_FACTOR * recording.wait_share
+        evidence = f", and tasks that waited for data {recording.wait_share:.1%} of the time"
+    elif recording.collective_time:
+        busy = float(np.mean(list(recording.collective_time.values()))) / found.recorded
+        most = TOO_SLOW * busy
+        evidence = f", and collectives for {share_text(busy)} of it"
+    if found.modelled <= TOO_SLOW * found.recorded and share <= most + NOT_THE_LIMIT / 2:
+        return None
+    if _inner_links_explain(result, found):
+        cause = "the fabric"
+        cure = (
             "The port rate fits, so the recorded run had faster uplinks than these, or did not "
             "cross them."
         )
-    given = gigabits(instance.rate, "B")
-    if recording.least_rate is not None:
-        implied = gigabits(recording.least_rate, "B")
-    elif found.recorded > found.compute:
-        implied = given * (found.modelled - found.compute) / (found.recorded - found.compute)
     else:
-        implied = 0.0
-    if implied > given * 1.05:
-        usual = next((rate for rate in _USUAL_GBPS if rate >= implied * (1 - 1e-6)), implied)
+        default = "the default rate" if gigabits(instance.rate, "B") == 1 else "a rate"
+        cause = f"{default} of {rate_text(instance)}"
+        cure = _better_rate(gigabits(instance.rate, "B"), found)
+    recorded = _recorded_text(result, found)
+    return Contradiction(
+        f"{cause} contradicts the input, which records {recorded}{evidence}. "
+        f"The model takes {time_format(result)(found.modelled)}. {cure}",
+        [
+            f"The input records {recorded}, with less waiting for the network than in this model.",
+            cure,
+        ],
+    )
+
+
+def _inner_links_explain(result: Answer, found: Agreement) -> bool:
+    """Whether the model would fit the recording if only the ports limited the coflows."""
+    count = result.instance.num_coflows
+    if result.details.problem.topology.paths().shape[1] == 2:
+        return False
+    share = _busiest_port_times(result, np.arange(count), count).sum() / result.alone.sum()
+    with_ports_only = found.without_network + share * found.network_time
+    return bool(with_ports_only <= TOO_SLOW * found.recorded < found.modelled)
+
+
+def _better_rate(given: float, found: Agreement) -> str:
+    """The rate that the recording implies. `given` is in Gbit/s."""
+    implied = 0.0
+    if found.recording.least_rate is not None:
+        implied = gigabits(found.recording.least_rate, "B")
+    elif found.recorded > found.without_network:
+        implied = given * found.network_time / (found.recorded - found.without_network)
+    if implied <= given * 1.05:
         return (
-            f"The input implies a rate of at least {float(f'{implied:.3g}'):,g} Gbit/s: "
-            f"give the real one, such as --rate {usual:.0f}Gbps."
+            "Either the real rate is higher, and --rate should give it, or the run overlapped its "
+            "transfers with compute, which the model does not."
         )
+    least = float(f"{implied:.3g}")
+    usual = next((rate for rate in _USUAL_GBPS if rate >= least >= 1), least)
     return (
-        "Either the real rate is higher, and --rate should give it, or the run overlapped its "
-        "transfers with compute, which the model does not."
+        f"The input implies a rate of at least {least:,g} Gbit/s: "
+        f"give the real one, such as --rate {usual:g}Gbps."
     )

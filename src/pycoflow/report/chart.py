@@ -6,7 +6,7 @@ import functools
 import html
 import importlib.metadata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pycoflow.errors import printable
@@ -115,6 +115,25 @@ def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **more: Any)
         "hovermode": "closest",
     }
     return {"data": traces, "layout": layout | more}
+
+
+def spans(pieces: Sequence[tuple[str, float, float]], tips: list[str]) -> Spec:
+    """Horizontal bars, each given by its row, its start and its end."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "y": [row for row, _, _ in pieces],
+        "base": [low for _, low, _ in pieces],
+        "x": [high - low for _, low, high in pieces],
+        "hoverinfo": "text",
+        "hovertext": tips,
+    }
+
+
+def vertical_line(x: float, name: str) -> Spec:
+    line = {"color": RED, "dash": "dash", "width": 2}
+    place = {"x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1}
+    return {"type": "line", "line": line, "name": name, "showlegend": True} | place
 
 
 def nothing(message: str) -> Chart:

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pycoflow.errors import InputError
-from pycoflow.model.answer import Answer
+from pycoflow.model.answer import Answer, coflow_speedups
+from pycoflow.model.arrays import Floats
 from pycoflow.model.compared import ComparisonData
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
-from pycoflow.report.comparison_text import by_fabric
+from pycoflow.report.losses import TOLERABLE, Losses, losses_by_method, weighted_mean
 from pycoflow.report.routing_gains import typical_job_time
-from pycoflow.report.wording import percent
+from pycoflow.report.settings import by_setting
+from pycoflow.report.wording import SAME, percent
 
 _POINTS = 400
+_MOST_JOBS = 7
+"""Each has a colour of its own."""
 _NOTHING = "No method finished."
 
 
@@ -27,7 +31,7 @@ def _line(methods: Sequence[str], method: str) -> Spec:
 
 def on_cores(comparison: ComparisonData, cores: int | None) -> list[Answer]:
     """The results on the first fabric with so many cores."""
-    for results in by_fabric(comparison).values():
+    for results in by_setting(comparison).values():
         if cores in (None, results[0].cores):
             return results
     if cores is not None:
@@ -36,30 +40,90 @@ def on_cores(comparison: ComparisonData, cores: int | None) -> list[Answer]:
 
 
 def cct_distributions(results: Sequence[Answer]) -> Chart:
-    traces, notes, methods = [], set(), [result.method for result in results]
-    for result in results:
-        cct = np.sort(result.cct[result.alone > 0])
-        rows = np.unique(np.linspace(0, len(cct) - 1, min(len(cct), _POINTS)).round().astype(int))
-        if len(cct) > _POINTS:
-            notes.add(f"Each curve is drawn through {_POINTS} quantiles.")
-        if (cct[rows] <= 0).any():
-            notes.add("Coflows with a CCT of zero lie off the axis.")
-        rows = rows[cct[rows] > 0]
-        if len(rows):
-            x, y = cct[rows].tolist(), (100 * (rows + 1) / len(cct)).tolist()
-            line = _line(methods, result.method) | {"shape": "hv"}
-            start = 100 * int((cct <= 0).sum()) / len(cct)
-            points = {"x": [x[0], *x], "y": [start, *y], "line": line}
-            traces.append(
-                {"type": "scatter", "mode": "lines", "name": text(result.method)} | points
-            )
+    return _cct_curves(results, tail=False)
+
+
+def cct_tails(results: Sequence[Answer]) -> Chart:
+    """The share of coflows that take at least so long, on two logarithmic axes."""
+    return _cct_curves(results, tail=True)
+
+
+def _cct_curves(results: Sequence[Answer], tail: bool) -> Chart:
+    traces, note = _curves({r.method: r.cct[r.alone > 0] for r in results}, tail)
     if not traces:
         return chart.nothing("No coflow takes any time." if results else _NOTHING)
-    x_axis = chart.axis(chart.with_unit("CCT", results[0].instance), type="log")
-    y_axis = chart.axis("coflows complete (%)", range=[0, 102])
-    return Chart(
-        chart.figure(traces, x_axis, y_axis, 400, showlegend=True), " ".join(sorted(notes))
-    )
+    x = chart.axis(chart.with_unit("CCT", results[0].instance), type="log")
+    y = chart.axis("coflows complete (%)", range=[0, 102])
+    if tail:
+        y = chart.axis("coflows that take at least so long (%)", type="log", exponentformat="none")
+    return Chart(chart.figure(traces, x, y, 400, showlegend=True), note)
+
+
+def speedup_distributions(results: Sequence[Answer]) -> Chart:
+    """Of each coflow's CCT under the baseline over its CCT under each method."""
+    baseline = next((r.against.method for r in results if r.against is not None), None)
+    speedups = {
+        r.method: coflow_speedups(r) if r.method != baseline else r.cct[:0] for r in results
+    }
+    traces, note = _curves(speedups, tail=False)
+    if not traces or baseline is None:
+        return chart.nothing("No method has a baseline to be set against.")
+    x = chart.axis(f"speedup over {text(baseline)}", type="log", exponentformat="none")
+    y = chart.axis("coflows with at most this speedup (%)", range=[0, 102])
+    return Chart(chart.figure(traces, x, y, 400, showlegend=True), note)
+
+
+def _curves(samples: Mapping[str, Floats], tail: bool) -> tuple[list[Spec], str]:
+    """Each method's distribution function, or its complement, and a note on them."""
+    traces, note = [], ""
+    for method, sample in samples.items():
+        values = np.sort(sample[sample > 0])
+        if not (count := len(values)):
+            continue
+        rank = np.arange(count)
+        if count > _POINTS:
+            note = f"Each curve is drawn through at most {_POINTS} quantiles."
+            spacing = np.geomspace if tail else np.linspace
+            rank = count - np.unique(spacing(1, count, _POINTS).round().astype(int))[::-1]
+        x = values[rank].tolist()
+        if tail:
+            points = {"x": x, "y": (100 * (count - rank) / count).tolist()}
+        else:
+            points = {"x": [x[0], *x], "y": [0, *(100 * (rank + 1) / count).tolist()]}
+        line = _line(list(samples), method) | {"shape": "vh" if tail else "hv"}
+        traces.append(
+            {"type": "scatter", "mode": "lines", "name": text(method), "line": line} | points
+        )
+    return traces, note
+
+
+def first_job_losses(comparison: ComparisonData) -> Chart:
+    """With fair sharing if that was run, and otherwise with the first method."""
+    every = losses_by_method(by_setting(comparison))
+    return job_losses(every[0]) if every else chart.nothing("There is only one setting.")
+
+
+def job_losses(losses: Losses) -> Chart:
+    """What each setting costs each job or, of many jobs, the mean job and the worst."""
+    result = losses.results[losses.best]
+    others = {label: loss for label, loss in losses.loss.items() if label != losses.best}
+    names, rows = list(result.instance.job_ids), list(others.values())
+    if len(names) > _MOST_JOBS:
+        names = ["mean over the jobs", "worst job"]
+        rows = [np.array([weighted_mean(result, loss), loss.max()]) for loss in rows]
+    if np.size(rows) < 2 or np.abs(rows).max() < SAME:
+        return chart.nothing("There is no loss to compare.")
+    labels = chart.distinct(map(text, others))
+    traces = [
+        {"type": "bar", "orientation": "h", "name": text(name), "marker": {"color": colour}}
+        | {"y": labels, "x": (100 * loss).round(2).tolist()}
+        for name, loss, colour in zip(names, np.transpose(rows), chart.COLOURS, strict=False)
+    ]
+    x = chart.axis(f"loss against {text(losses.best)} (%)", rangemode="tozero")
+    line = chart.vertical_line(100 * TOLERABLE, f"{TOLERABLE:.0%}")
+    height = 130 + len(labels) * (14 + 10 * len(names))
+    y = chart.rows_axis(labels)
+    return Chart(chart.figure(traces, x, y, height, shapes=[line], showlegend=True))
 
 
 def _value_axis(comparison: ComparisonData, **more: object) -> Spec:
@@ -81,22 +145,12 @@ def against_bound(comparison: ComparisonData, given: Sequence[Answer]) -> Chart:
         "y": labels,
         "x": [result.value - comparison.base for result in results],
         "text": [f"gap {text(percent(result.gap))}" for result in results],
-        "textposition": "outside",
-        "cliponaxis": False,
+        "textposition": "auto",
         "marker": {"color": chart.BLUE},
     }
-    line = {"color": chart.ORANGE, "dash": "dash", "width": 3}
-    mark = {
-        "type": "line",
-        "x0": bound,
-        "x1": bound,
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-        "line": line,
-    }
-    mark |= {"showlegend": True, "name": "lower bound"}
-    x, y = _value_axis(comparison, rangemode="tozero"), chart.rows_axis(labels, "method")
+    mark = chart.vertical_line(bound, "lower bound")
+    x = _value_axis(comparison, rangemode="tozero")
+    y = chart.rows_axis(labels, "method")
     return Chart(chart.figure([bars], x, y, 130 + 32 * len(labels), shapes=[mark], showlegend=True))
 
 
@@ -126,7 +180,7 @@ def against_cores(comparison: ComparisonData) -> Chart:
 
 def job_times(comparison: ComparisonData) -> Chart:
     """Each method's mean job time on each fabric."""
-    fabrics, methods = by_fabric(comparison), [result.method for result in comparison.results]
+    fabrics, methods = by_setting(comparison), [result.method for result in comparison.results]
     if not fabrics:
         return chart.nothing(_NOTHING)
     traces = []

@@ -2,62 +2,52 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
-from pycoflow.report import (
-    comparison_charts,
-    comparison_text,
-    summary,
-    wording,
-)
+from pycoflow.report import comparison_charts as charts
+from pycoflow.report import comparison_text, wording
+from pycoflow.report.chart import Chart
+from pycoflow.report.comparison_lead import lead
+from pycoflow.report.losses import losses_by_method
 from pycoflow.report.page import Grid, Section, render
+from pycoflow.report.settings import by_setting
 
 
 def comparison_page(comparison: ComparisonData) -> str:
-    fabrics, failures = (
-        comparison_text.by_fabric(comparison),
-        comparison_text.failure_lines(comparison),
+    settings = by_setting(comparison)
+
+    def for_each_setting(title: str, draw: Callable[[Sequence[Answer]], Chart]) -> Section:
+        drawn = [(label, draw(results)) for label, results in settings.items()]
+        return Section(title, charts=drawn, chooser="Setting")
+
+    first, *others = (
+        Section(table.title, table.meaning, grid=Grid(table.rows, range(table.labels)))
+        for table in comparison_text.tables(comparison)
     )
-    sections = [
-        Section(
-            "Results", " ".join(failures), grid=Grid(comparison_text.main_rows(comparison), (0, 1))
-        )
+    losses = [
+        (each.results[each.best].method, charts.job_losses(each))
+        for each in losses_by_method(settings)
     ]
-    sections.append(Section("Step times", grid=Grid(comparison_text.step_rows(comparison), (0, 1))))
-    if planning := comparison_text.planning_rows(comparison):
-        chart = [("", comparison_charts.job_times(comparison))]
-        sections.append(Section("Job time on each fabric", charts=chart, grid=Grid(planning)))
-    bars = [
-        (label, comparison_charts.against_bound(comparison, on)) for label, on in fabrics.items()
-    ]
-    curves = [(label, comparison_charts.cct_distributions(on)) for label, on in fabrics.items()]
-    sections += [
-        Section("Each method against the bound", charts=bars, chooser="Fabric"),
-        Section("Distribution of CCT", charts=curves, chooser="Fabric"),
-    ]
-    if len({result.cores for result in comparison.results}) > 1:
-        sections.append(
-            Section(
-                "What more cores buy", charts=[("", comparison_charts.against_cores(comparison))]
-            )
-        )
-    bins = Grid(comparison_text.bin_rows(comparison), (0, 1))
-    sections.append(
-        Section("Mean CCT by kind of coflow", comparison_text.bins_text(comparison), grid=bins)
-    )
-    about, facts = (
-        [wording.instance_text(comparison.instance), comparison_text.setting_text(comparison)],
-        [],
-    )
-    for label, results in list(fabrics.items())[:1]:
-        best = min(results, key=lambda result: result.value)
-        about.append(f"The figures below are of {best.method} on {label}")
-        facts = [*summary.main_facts(best), *summary.headline(best)[2:]]
-    title = f"{wording.source_text(comparison.instance) or 'An instance'}: methods compared"
+    sections = [first, Section("What each setting costs", charts=losses, chooser="Method"), *others]
+    if not wording.speaks_of_jobs(comparison.instance):
+        if len({result.method for result in comparison.results}) > 1:
+            bars = partial(charts.against_bound, comparison)
+            sections.append(for_each_setting("Each method against the bound", bars))
+        sections += [
+            for_each_setting("Distribution of CCT", charts.cct_distributions),
+            for_each_setting("The tail of CCT", charts.cct_tails),
+            for_each_setting("Speedup of each coflow", charts.speedup_distributions),
+        ]
+        if len({result.cores for result in comparison.results}) > 1:
+            curves = [("", charts.against_cores(comparison))]
+            sections.append(Section("What more cores buy", charts=curves))
     return render(
-        title,
-        about,
+        f"{wording.source_text(comparison.instance) or 'An instance'}: a comparison",
+        [*comparison_text.about(comparison), *comparison_text.failure_lines(comparison)],
         sections,
-        facts,
-        comparison_text.lead(comparison),
-        comparison_text.time_format(comparison),
+        lead=lead(comparison),
+        time=comparison_text.time_format(comparison),
     )

@@ -1,26 +1,32 @@
-"""A comparison in words and tables, for the terminal and for pages."""
+"""A comparison as tables, for the terminal and for pages."""
 
 from __future__ import annotations
 
-from pycoflow.model.answer import Answer
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pycoflow.model.answer import Answer, speedup_percentiles
 from pycoflow.model.compared import ComparisonData
+from pycoflow.model.job_times import per_step
 from pycoflow.model.units import TimeFormat, format_number
 from pycoflow.report import wording
-from pycoflow.report.accuracy import is_contradicted, record_sentences
-from pycoflow.report.lateness import on_time_text
-from pycoflow.report.routing_gains import routing_sentence, typical_job_time
-from pycoflow.report.wording import SAME, change, fitted, has_jobs, paragraph
+from pycoflow.report.comparison_lead import comparison_notes, lead
+from pycoflow.report.losses import losses_by_method, typical_times, weighted_mean
+from pycoflow.report.settings import by_setting, differing, setting_text
+from pycoflow.report.wording import SAME, fitted, paragraph, signed_percent, speaks_of_jobs
+
+_MOST_JOBS = 12
 
 
-def by_fabric(comparison: ComparisonData) -> dict[str, list[Answer]]:
-    """The results under their fabrics' labels."""
-    problems = list(dict.fromkeys(result.details.asked for result in comparison.results))
-    return {
-        wording.fabric_label(problem, problems): [
-            result for result in comparison.results if result.details.asked is problem
-        ]
-        for problem in problems
-    }
+class Table(NamedTuple):
+    title: str
+    meaning: str
+    rows: list[list[str]]
+    """The first is the header."""
+    labels: int
+    """How many columns name a row."""
 
 
 def time_format(comparison: ComparisonData) -> TimeFormat:
@@ -31,157 +37,159 @@ def time_format(comparison: ComparisonData) -> TimeFormat:
 
 
 def summary(comparison: ComparisonData) -> str:
-    planning, steps = planning_rows(comparison), step_rows(comparison)
-    about = wording.instance_text(comparison.instance), setting_text(comparison)
+    def text(table: Table) -> str:
+        heading = paragraph(f"{table.title}. {table.meaning}")
+        return f"{heading}\n{fitted(table.rows, table.labels)}" if len(table.rows) > 1 else ""
+
     parts = [
         paragraph(lead(comparison)),
-        "\n".join(map(paragraph, about)),
-        fitted(main_rows(comparison), left=2),
-        steps and f"Step times.\n{fitted(steps, left=2)}",
-        planning and f"Mean job time on each fabric.\n{fitted(planning, left=1)}",
-        paragraph(f"Mean CCT by bin. {bins_text(comparison)}")
-        + f"\n{fitted(bin_rows(comparison), left=2)}",
+        "\n".join(paragraph(line) for line in about(comparison)),
+        *map(text, tables(comparison)),
         *failure_lines(comparison),
     ]
-    return "\n\n".join(part for part in parts if part)
+    return "\n\n".join(filter(None, parts))
 
 
-def lead(comparison: ComparisonData) -> str:
-    sentences, fabrics = [], by_fabric(comparison)
-    for label, results in list(fabrics.items())[:1]:
-        best = min(results, key=lambda result: result.value)
-        sentence = f"On {label}, {best.method} is best"
-        if comparison.goal.counts_deadlines:
-            sentence += f": {on_time_text(best)}"
-        elif best.against is not None and best.against.method != best.method:
-            jobs = change(best.against.job_speedup)
-            sentence += (
-                f": {'jobs' if has_jobs(best) else 'coflows'} are {jobs} "
-                f"{'as' if jobs == 'as long' else 'than'} with {best.against.method}"
-            )
-        sentences.append(f"{sentence}.")
-    # Advice comes only from the fabrics that the recording does not contradict.
-    plausible = {label: on for label, on in fabrics.items() if not is_contradicted(on[-1])}
-    for label, results in list((plausible or fabrics).items())[:1]:
-        recorded = " ".join(record_sentences(results[-1]))
-        sentences += [recorded] * bool(recorded)
-        if plausible and (others := [other for other in fabrics if other not in plausible]):
-            sentences.append(f"That rules out {' and '.join(others)}, but not {label}.")
-    advice = routing_sentence(plausible.values()) or _worth_of_scheduling(plausible)
-    return " ".join([*sentences, *advice])
+def about(comparison: ComparisonData) -> list[str]:
+    """The input, what all settings have in common, and the notes."""
+    lines = [wording.instance_text(comparison.instance)]
+    if comparison.results:
+        varied = differing([result.details.asked for result in comparison.results])
+        lines.append(setting_text(comparison.results[0], without=varied))
+    return [f"{line[0].upper()}{line[1:]}." for line in lines if line] + comparison_notes(
+        comparison
+    )
 
 
-def _worth_of_scheduling(fabrics: dict[str, list[Answer]]) -> list[str]:
-    """How much network the best method saves, on the fabric where fair sharing is slowest."""
-    fair = {
-        label: typical_job_time(r)
-        for label, on in fabrics.items()
-        for r in on
-        if r.method == "fair"
+def tables(comparison: ComparisonData) -> list[Table]:
+    """What the user asked about comes first."""
+    if speaks_of_jobs(comparison.instance):
+        return [job_table(comparison), method_table(comparison)]
+    return [method_table(comparison), _speedup_table(comparison), _bin_table(comparison)]
+
+
+def _table(
+    comparison: ComparisonData, title: str, meaning: str, cells: Callable[[Answer], list[list[str]]]
+) -> Table:
+    """A row for each result that has `cells`, which are pairs of a column's title and a text."""
+    settings = by_setting(comparison)
+    labels = ["setting", "method"][len(settings) < 2 :]
+    rows: list[list[str]] = []
+    for label, results in settings.items():
+        for result in results:
+            if pairs := cells(result):
+                rows = rows or [labels + [title for title, _ in pairs]]
+                rows.append([label, result.method][-len(labels) :] + [text for _, text in pairs])
+    return Table(title, meaning, rows, len(labels))
+
+
+def job_table(comparison: ComparisonData) -> Table:
+    """Each job's time in each run. Of many jobs, those whose time varies most are shown."""
+    instance, time = comparison.instance, time_format(comparison)
+    title = "Step times" if instance.steps.any() else "Job times"
+    if not comparison.results:
+        return Table(title, "", [], 0)
+    times = np.array([typical_times(result) for result in comparison.results])
+    spread = np.ptp(times, axis=0) / np.maximum(times.min(axis=0), 1e-100)
+    shown = np.sort(np.argsort(-spread, kind="stable")[:_MOST_JOBS])
+    loss = {
+        id(losses.results[label]): each
+        for losses in losses_by_method(by_setting(comparison))
+        for label, each in losses.loss.items()
     }
-    if len(fair) < 2:
-        return []
-    poorest = max(fair, key=fair.__getitem__)
-    best = min(fabrics[poorest], key=typical_job_time)
-    richer = [label for label in fair if fair[label] < fair[poorest] * (1 - SAME)]
-    if best.method == "fair" or not richer:
-        return []
-    if matched := [label for label in richer if fair[label] >= typical_job_time(best) * (1 - SAME)]:
-        richest = min(matched, key=fair.__getitem__)
-        quicker = fair[richest] > typical_job_time(best) * (1 + SAME)
-        how = "quicker than" if quicker else "as quick as"
-        return [f"With {best.method} on {poorest}, jobs are {how} with fair on {richest}."]
-    nearest = max(richer, key=fair.__getitem__)
-    return [f"Jobs gain more from {nearest} under fair than from {best.method} on {poorest}."]
+
+    def cells(result: Answer) -> list[list[str]]:
+        own = typical_times(result)
+        lost = loss.get(id(result), np.zeros(len(own)))
+        marks = [f" ({signed_percent(lost[j])})" if abs(lost[j]) >= SAME else "" for j in shown]
+        return [[instance.job_ids[j], time(own[j]) + m] for j, m in zip(shown, marks, strict=True)]
+
+    notes = ["Each is measured while all jobs run."] if np.count_nonzero(instance.steps) > 1 else []
+    if loss:
+        notes.append("In brackets is the loss against the method's best setting.")
+    if len(shown) < len(spread):
+        notes.append(f"These are the {len(shown)} of {len(spread):,} jobs that vary most.")
+    table = _table(comparison, title, " ".join(notes), cells)
+    alone = np.fmin.reduce([result.details.job_alone for result in comparison.results])
+    if table.labels == 1 and len(alone) > 1 and not np.isnan(alone[shown]).any():
+        table.rows.append(["(alone)", *(time(t) for t in per_step(instance, alone)[shown])])
+    return table
 
 
-def setting_text(comparison: ComparisonData) -> str:
-    name = comparison.goal.title + ", net of releases" * bool(comparison.base)
-    if len(fabrics := by_fabric(comparison)) == 1:
-        return f"{name}, on {wording.fabric_text(comparison.results[0])}"
-    rates = {result.instance.rate for result in comparison.results}
-    ports = (
-        f", --rate {wording.rate_text(comparison.results[0].instance)}" if len(rates) == 1 else ""
-    )
-    return f"{name}, {comparison.mode}{ports}" if fabrics else name
-
-
-def main_rows(comparison: ComparisonData) -> list[list[str]]:
-    time, rows = time_format(comparison), []
+def method_table(comparison: ComparisonData) -> Table:
+    time, of_jobs = time_format(comparison), speaks_of_jobs(comparison.instance)
     baseline = next((r.against.method for r in comparison.results if r.against), None)
-    for label, results in by_fabric(comparison).items():
-        for r in results:
-            row = {
-                "method": r.method,
-                "fabric": label,
-                "value": wording.value_format(r, time)(r.details.net_value),
-                "lower bound": wording.value_format(r, time)(r.details.net_bound),
-                "gap": wording.percent(r.gap),
-            }
-            if any(other.draws for other in comparison.results):
-                row["over the draws"] = wording.draws_text(r, time) or "-"
-            if r.on_time is not None:
-                row["on time"] = f"{r.on_time:.1%}"
-            if baseline:
-                speedup = r.against and r.against.speedup
-                row[f"against {baseline}"] = f"{speedup:,.2f}×" if speedup else "-"
-            row |= {
-                "mean CCT": time(r.mean_cct),
-                "p95 CCT": time(r.p95_cct),
-            }
-            if has_jobs(r):
-                row["job time"] = time(r.mean_job_time)
-            row["slowdown"] = format_number(round(r.mean_slowdown, 2))
-            row["makespan"] = time(r.makespan - r.instance.origin)
-            rows.append(row | {"seconds": f"{r.seconds['total']:.2f}"})
-    return (
-        [list(rows[0]), *(list(row.values()) for row in rows)] if rows else [["method", "fabric"]]
+
+    def cells(result: Answer) -> list[list[str]]:
+        value = wording.value_format(result, time)
+        row = {
+            "value": value(result.details.net_value),
+            "lower bound": value(result.details.net_bound),
+            "gap": wording.percent(result.gap),
+        }
+        if any(other.draws for other in comparison.results):
+            row["over the draws"] = wording.draws_text(result, time) or "-"
+        if result.on_time is not None:
+            row["on time"] = f"{result.on_time:.1%}"
+        if baseline:
+            speedup = result.against and result.against.speedup
+            row[f"against {baseline}"] = f"{speedup:,.2f}×" if speedup else "-"
+        if of_jobs:
+            row["mean job time"] = time(weighted_mean(result, result.job_duration))
+        else:
+            row["mean CCT"] = time(result.mean_cct)
+            row["p50 CCT"] = time(result.p50_cct)
+            row["p95 CCT"] = time(result.p95_cct)
+            row["p99 CCT"] = time(result.p99_cct)
+            if wording.has_jobs(result):
+                row["job time"] = time(result.mean_job_time)
+            row["slowdown"] = format_number(round(result.mean_slowdown, 2))
+            row["makespan"] = time(result.makespan - result.instance.origin)
+        if not all(other.exact for other in comparison.results):
+            row["exact"] = "yes" if result.exact else "no"
+        row["seconds"] = f"{result.seconds['total']:.2f}"
+        return [list(pair) for pair in row.items()]
+
+    net = ", net of releases" if comparison.base else ""
+    meaning = (
+        f"The value is the {comparison.goal.title}{net}. Checked schedules give the values, and "
+        "the lower bounds are proven in the model."
     )
+    if of_jobs and len(set(comparison.instance.job_weight)) > 1:
+        meaning += " The mean job time follows the jobs' weights."
+    return _table(comparison, "Methods", meaning, cells)
 
 
-def planning_rows(comparison: ComparisonData) -> list[list[str]]:
-    """Mean job time by fabric and method; or nothing, with only one fabric."""
-    fabrics, time = by_fabric(comparison), time_format(comparison)
-    methods = list(dict.fromkeys(result.method for result in comparison.results))
-    rows = [["fabric", *methods]]
-    for label, results in fabrics.items():
-        times = {result.method: time(typical_job_time(result)) for result in results}
-        rows.append([label, *(times.get(method, "-") for method in methods)])
-    return rows if len(fabrics) > 1 else []
+def _speedup_table(comparison: ComparisonData) -> Table:
+    def cells(result: Answer) -> list[list[str]]:
+        if result.against is None or result.against.method == result.method:
+            return []
+        return [[name, f"{s:,.2f}×"] for name, s in (speedup_percentiles(result) or {}).items()]
+
+    baseline = next((r.against.method for r in comparison.results if r.against), "")
+    meaning = f"Percentiles of each coflow's CCT with {baseline} over its CCT with the method."
+    return _table(comparison, "Speedups", meaning, cells)
 
 
-def step_rows(comparison: ComparisonData) -> list[list[str]]:
-    """Each training job's step time alone and with each method; or nothing."""
-    time, rows = time_format(comparison), []
-    methods = list(dict.fromkeys(result.method for result in comparison.results))
-    for label, results in by_fabric(comparison).items():
-        best = min(results, key=lambda result: result.value)
-        times = {result.method: result.steps() for result in results}
-        for j, job in enumerate(best.steps()):
-            cells = [
-                job["alone"],
-                *(times[m][j]["scheduled"] if m in times else None for m in methods),
-            ]
-            shown = ("-" if cell is None else time(cell) for cell in cells)
-            rows.append([job["job"], label, *shown, f"{job['communication']:.0%}"])
-    return [["job", "fabric", "alone", *methods, "communication"], *rows] if rows else []
+def _bin_table(comparison: ComparisonData) -> Table:
+    """One bin alone would repeat the mean CCT."""
+    time = time_format(comparison)
+    bins = {name: inside for name, inside in comparison.bins().items() if inside.any()}
 
+    def cells(result: Answer) -> list[list[str]]:
+        means = [[f"{name} ({b.sum():,})", time(result.cct[b].mean())] for name, b in bins.items()]
+        return means if len(bins) > 1 else []
 
-def bins_text(comparison: ComparisonData) -> str:
-    return (
+    meaning = (
         f"Short: longest flow under {comparison.short_mb:g} MB. "
         f"Narrow: at most {comparison.narrow} flows."
     )
+    return _table(comparison, "Mean CCT by bin", meaning, cells)
 
 
-def bin_rows(comparison: ComparisonData) -> list[list[str]]:
-    bins, time = comparison.bins(), time_format(comparison)
-    rows = [["method", "fabric", *(f"{name} ({inside.sum():,})" for name, inside in bins.items())]]
-    for label, results in by_fabric(comparison).items():
-        for r in results:
-            means = (time(r.cct[b].mean()) if b.any() else "-" for b in bins.values())
-            rows.append([r.method, label, *means])
-    return rows
+def main_rows(comparison: ComparisonData) -> list[list[str]]:
+    """The table that a notebook shows."""
+    return tables(comparison)[0].rows
 
 
 def failure_lines(comparison: ComparisonData) -> list[str]:

@@ -35,7 +35,7 @@ class Explanation:
     """What `Result.explain` returns: where and why coflows wait."""
 
     ports: pl.DataFrame
-    """The busiest ports and uplinks: time sending on an average core, and share of the run."""
+    """The busiest links: time sending on an average core, and share of the run."""
     coflows: pl.DataFrame
     """The coflows with the most weighted waiting, which is CCT less the time alone and compute.
 
@@ -70,7 +70,7 @@ def explain(result: Answer, count: int) -> Explanation:
 
 
 def port_name(result: Answer, port: int) -> tuple[str, str]:
-    """The host or the rack of a link, and its direction."""
+    """The owner of a link, and its direction."""
     return result.details.problem.topology.link_name(int(port))
 
 
@@ -123,16 +123,13 @@ def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
     rows = np.flatnonzero(competitor & ~own)
     flows, sent = schedule.flow[rows], []
     links = result.details.problem.links
-    paths = [
-        hop for hop in result.details.problem.topology.paths().T if hop[schedule.flow[last]] >= 0
-    ]
-    for hop in paths:
-        link = hop[schedule.flow[last]]
-        met = rows[hop[flows] == link]
+    paths = result.details.problem.topology.paths()
+    path = [link for link in paths[schedule.flow[last]].tolist() if link >= 0]
+    for link in path:
+        met = rows[(paths[flows] == link).any(axis=1)]
         overlap = np.minimum(schedule.end[met], done) - np.maximum(schedule.start[met], ready)
         time = overlap * schedule.share[met] / links.capacity[link]
         sent.append(sum_by(owner[met], time, instance.num_coflows))
     fullest = int(np.sum(sent, axis=1).argmax())
     blocker = instance.coflow_ids[sent[fullest].argmax()] if sent[fullest].any() else None
-    link = paths[fullest][schedule.flow[last]]
-    return before, network, predecessor, *port_name(result, link), blocker
+    return before, network, predecessor, *port_name(result, path[fullest]), blocker

@@ -7,15 +7,19 @@ from collections.abc import Callable
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
-from pycoflow.model.answer import Answer
+from pycoflow.model.answer import SPEEDUP_PERCENTILES, Answer, slowdowns
 from pycoflow.model.compared import ComparisonData
-from pycoflow.report.comparison_text import by_fabric
+from pycoflow.model.job_times import job_starts
+from pycoflow.report.settings import by_setting
 
 _COLUMNS = (
     *("method", "cores", "value", "lower_bound", "gap", "guarantee"),
     *("mean_cct", "p95_cct", "mean_slowdown", "makespan", "seconds", "error"),
 )
+_AFTER_FABRIC = ("alone", "slowdown")
+"""Columns that came after a release had made "fabric" the last."""
 
 
 def _coflow_times(result: Answer) -> pl.DataFrame:
@@ -46,12 +50,14 @@ def coflow_frame(result: Answer) -> pl.DataFrame:
         frame = frame.with_columns(deadline, pl.Series("late", result.late))
     if instance.markers.any():
         frame = frame.with_columns(pl.Series("marker", instance.markers))
-    return frame
+    return frame.with_columns(
+        pl.Series("alone", result.alone), pl.Series("slowdown", slowdowns(result)).fill_nan(None)
+    )
 
 
 def job_frame(result: Answer) -> pl.DataFrame:
     instance, duration = result.instance, result.job_duration
-    release = result.details.job_start(result.details.done) + instance.origin
+    release = job_starts(instance, result.details.done) + instance.origin
     return pl.DataFrame(
         {
             "job": pl.Series(instance.job_ids, dtype=pl.String),
@@ -87,10 +93,11 @@ def stacked(comparison: ComparisonData, frame: Callable[[Answer], pl.DataFrame])
         frame(r).select(
             pl.lit(r.method).alias("method"),
             pl.lit(r.cores).alias("cores"),
-            pl.all(),
+            pl.exclude(_AFTER_FABRIC),
             pl.lit(label).alias("fabric"),
+            cs.by_name(_AFTER_FABRIC, require_all=False),
         )
-        for label, results in by_fabric(comparison).items()
+        for label, results in by_setting(comparison).items()
         for r in results
     ]
     return pl.concat(parts) if parts else pl.DataFrame()
@@ -98,7 +105,7 @@ def stacked(comparison: ComparisonData, frame: Callable[[Answer], pl.DataFrame])
 
 def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
     """A row for each method and number of cores, with the mean CCT of each bin."""
-    labels = [label for label, results in by_fabric(comparison).items() for _ in results]
+    labels = [label for label, results in by_setting(comparison).items() for _ in results]
     rows = [
         {key: row.get(key) for key in _COLUMNS}
         | {"seconds": row.get("seconds", {}).get("total")}
@@ -118,6 +125,11 @@ def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
             "fabric": label,
             **{key: row.get("fabric", {}).get(key) for key in ("spines", "routing", "rtt")},
             **{f"draws_{key}": (row.get("draws") or {}).get(key) for key in ("mean", "min", "max")},
+            **{key: row.get(key) for key in ("p50_cct", "p99_cct", "exact")},
+            **{
+                f"speedup_p{percent}": (row.get("coflow_speedup") or {}).get(f"p{percent}")
+                for percent in SPEEDUP_PERCENTILES
+            },
         }
         for row, label in itertools.zip_longest(comparison.to_dicts(), labels)
     ]
@@ -125,4 +137,5 @@ def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
         ("method", "error", "bound_by", "fabric", "routing"), pl.String
     )
     kinds["cores"] = kinds["spines"] = pl.Int64
+    kinds["exact"] = pl.Boolean
     return pl.DataFrame(rows, {key: kinds.get(key, pl.Float64) for key in rows[0]})

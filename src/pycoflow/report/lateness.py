@@ -10,7 +10,8 @@ from pycoflow.jit import sized
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Ints, group, owners, spans
 from pycoflow.model.demand import demand_of, heads
-from pycoflow.report.wording import link_text, time_format
+from pycoflow.report.network_text import link_text
+from pycoflow.report.wording import time_format
 
 _NAMED = 3
 

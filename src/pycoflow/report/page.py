@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from pycoflow.model.units import TimeFormat
 from pycoflow.report import summary, wording
 from pycoflow.report.chart import Chart, in_unit
+from pycoflow.report.settings import setting_text
 
 if TYPE_CHECKING:
     from pycoflow.model.answer import Answer
@@ -42,7 +43,14 @@ class Section(NamedTuple):
 @functools.cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("pycoflow.report")
-    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    templates.filters["prose"] = _prose
+    return templates
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, in which no line break can part a number from its unit."""
+    return Markup(wording.QUANTITY.sub(r"<nobr>\g<0></nobr>", str(escape(text))))
 
 
 def render(
@@ -65,8 +73,7 @@ def render(
     return page.render(
         title=title,
         lead=lead,
-        about=about,
-        facts=facts,
+        about=[line[:1].upper() + line[1:].removesuffix(".") + "." for line in about],
         sections=sections,
         charts=charts,
         plotly=Markup(script),
@@ -74,7 +81,7 @@ def render(
 
 
 def notebook_summary(result: Answer) -> str:
-    rows = [("Method", result.method, wording.fabric_text(result)), *summary.headline(result)]
+    rows = [("Method", result.method, setting_text(result)), *summary.method_facts(result)]
     return notebook_grid(Grid(rows, (0, 2)))
 
 

@@ -19,6 +19,8 @@ _MOST_NODES = 400
 _MOST_ARCS = 1500
 _MOST_JOBS = 150
 _MOST_IN_ALL = 3000
+_LETTERS_ACROSS = 150
+"""Names that would not fit side by side are left to the tooltips."""
 
 
 def graphs(result: Answer) -> tuple[list[tuple[str, Chart]], str]:
@@ -74,7 +76,8 @@ def _draw(result: Answer, members: Ints) -> Chart:
     if len(arcs) > _MOST_ARCS:
         notes.append(f"Only {_MOST_ARCS:,} of {len(arcs):,} arcs are drawn.")
     widest = int(np.bincount(instance.depth[nodes]).max())
-    labelled = widest <= 25 and len(set(instance.depth[nodes])) <= 12
+    longest = max(len(instance.coflow_ids[k]) for k in nodes)
+    labelled = widest <= 25 and longest * (len(set(instance.depth[nodes])) + 1) <= _LETTERS_ACROSS
 
     time = time_format(result)
 
@@ -98,7 +101,7 @@ def _draw(result: Answer, members: Ints) -> Chart:
             "name": name,
             "x": [place[k][0] for k in coflows],
             "y": [place[k][1] for k in coflows],
-            "text": [text(instance.coflow_ids[k], 20) for k in coflows],
+            "text": [text(instance.coflow_ids[k]) for k in coflows],
             "textposition": "top center",
             "cliponaxis": False,
             "marker": {"color": colour, "symbol": symbol, "size": 13 if widest <= 25 else 6},

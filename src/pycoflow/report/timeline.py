@@ -1,167 +1,221 @@
-"""The timeline of coflows, and the Gantt chart of ports."""
+"""When jobs and their coflows wait, compute and send."""
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
+import re
+from typing import NamedTuple
 
 import numpy as np
 
+from pycoflow.errors import InputError, quote, suggest
 from pycoflow.jit import kernel, sized
 from pycoflow.model.answer import Answer
-from pycoflow.model.arrays import Floats, Ids, Ints, min_by, ranks
+from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.instance import Marker
-from pycoflow.model.units import TimeFormat
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
-from pycoflow.report.explanation import port_name, unmarked, weighted_waits
-from pycoflow.report.wording import time_format
+from pycoflow.report.explanation import unmarked, weighted_waits
+from pycoflow.report.gantt import gantt as gantt
+from pycoflow.report.wording import coflow_noun, has_jobs, speaks_of_jobs, time_format
 
 _COLOURS = {
     "waiting for predecessors": chart.GREY,
-    "computing": chart.GREEN,
     "waiting for the network": chart.ORANGE,
     "sending": chart.BLUE,
+    "computing": chart.GREEN,
 }
-_MOST_ROWS = 1000
-_MOST_PAUSES = 1500
-_MOST_BARS = 3000
-_MOST_LANES = 80
+"""Where phases overlap on one row, a later one is drawn over an earlier one."""
+_MOST_ROWS = 40
+_MOST_BARS = 600
+"""Of one phase in one chart."""
 
 
-def timeline(result: Answer) -> Chart:
-    instance, origin, notes = result.instance, result.instance.origin, []
-    if not instance.num_coflows:
+class _Spans(NamedTuple):
+    owner: Ints
+    """A coflow, or a row of the chart."""
+    low: Floats
+    high: Floats
+
+
+def timelines(result: Answer) -> list[tuple[str, Chart]]:
+    """The whole run and, if that has a row for each job, each of those jobs on its own."""
+    phases = _phases(result)
+    charts = [("all jobs", _whole_run(result, phases))]
+    if _has_rows_of_jobs(result):
+        names = result.instance.job_ids
+        charts += [(names[job], _one_job(result, phases, job)) for job in _jobs_shown(result)]
+    return charts
+
+
+def timeline(result: Answer, job: str | None = None) -> Chart:
+    names = result.instance.job_ids
+    if job is None:
+        return _whole_run(result, _phases(result))
+    if job not in names:
+        raise InputError(f"job {quote(job)} does not exist.{suggest(job, names)}")
+    return _one_job(result, _phases(result), names.index(job))
+
+
+def _has_rows_of_jobs(result: Answer) -> bool:
+    instance = result.instance
+    many = np.count_nonzero(~instance.markers) > _MOST_ROWS or instance.steps.any()
+    return bool(many and has_jobs(result) and len(instance.job_ids) > 1)
+
+
+def _jobs_shown(result: Answer) -> Ints:
+    """Those with the most weighted waiting, in the order of their starts."""
+    instance, count = result.instance, len(result.instance.job_ids)
+    waits = sum_by(instance.job, weighted_waits(result), count)
+    jobs = np.sort(np.argsort(-waits, kind="stable")[:_MOST_ROWS])
+    return jobs[np.argsort(min_by(instance.job, result.ready, count)[jobs], kind="stable")]
+
+
+def _whole_run(result: Answer, phases: dict[str, _Spans]) -> Chart:
+    instance = result.instance
+    if not _has_rows_of_jobs(result):
+        return _coflows(result, phases, np.flatnonzero(~instance.markers))
+    jobs, count = _jobs_shown(result), len(instance.job_ids)
+    row = np.full(count, -1)
+    row[jobs] = np.arange(len(jobs))
+    note = "A job sends while any of its flows does. Click a job to open it."
+    if len(jobs) < count:
+        note += f" These are the {len(jobs)} of {count:,} jobs that wait most."
+    return _draw(result, phases, row[instance.job], [instance.job_ids[j] for j in jobs], note)
+
+
+def _one_job(result: Answer, phases: dict[str, _Spans], job: int) -> Chart:
+    instance = result.instance
+    return _coflows(result, phases, np.flatnonzero((instance.job == job) & ~instance.markers))
+
+
+def _coflows(result: Answer, phases: dict[str, _Spans], coflows: Ints) -> Chart:
+    """A row for each. Of too many, a training job's share rows by kind, and others are left out."""
+    instance, noun = result.instance, coflow_noun(result.instance)
+    if not len(coflows):
         return chart.nothing("There are no coflows.")
-    ranked = np.argsort(-weighted_waits(result), kind="stable")
-    shown = ranked[~instance.markers[ranked]][:_MOST_ROWS]
-    if len(shown) < np.count_nonzero(~instance.markers):
-        notes.append(f"Only the {_MOST_ROWS:,} coflows with the most weighted waiting are shown.")
-    if not len(shown):
-        return chart.nothing("There are no coflows.")
+    jobs = np.unique(instance.job[coflows])
     job_start = min_by(instance.job, result.start, len(instance.job_ids))[instance.job]
-    shown = shown[
-        np.lexsort([key[shown] for key in (instance.depth, result.start, instance.job, job_start)])
-    ]
-    label = dict(zip(shown.tolist(), chart.distinct(_label(result, k) for k in shown), strict=True))
+    keys = (instance.depth, result.start, instance.job, job_start)
+    coflows = coflows[np.lexsort([key[coflows] for key in keys])]
+    names = [_name(result, k, with_job=len(jobs) > 1) for k in coflows.tolist()]
+    row = np.full(instance.num_coflows, -1)
+    note = ""
+    kinds = [re.sub(r"\d+", "#", name) for name in names] if instance.steps.any() else names
+    if len(coflows) > _MOST_ROWS >= len(labels := list(dict.fromkeys(kinds))):
+        row[coflows] = [labels.index(kind) for kind in kinds]
+        note = f"Each row has all {noun}s of one kind, and # stands for their numbers."
+    else:
+        kept = np.sort(np.argsort(-weighted_waits(result)[coflows], kind="stable")[:_MOST_ROWS])
+        row[coflows[kept]] = np.arange(len(kept))
+        labels = [names[n] for n in kept]
+        if len(kept) < len(coflows):
+            note = f"These are the {len(kept)} of {len(coflows):,} {noun}s that wait most."
+    # The compute that follows a coflow goes on its row.
+    markers = np.flatnonzero(instance.markers & np.isin(instance.job, jobs))
+    row[markers] = row[unmarked(result, markers)]
+    return _draw(result, phases, row, labels, note)
 
-    name = {k: text(instance.coflow_ids[k]) for k in label}
-    phases: dict[str, list[tuple[int, float, float]]] = {phase: [] for phase in _COLOURS}
-    pauses, note = _pauses(result, label)
-    time = time_format(result)
-    # In a job that computes, the wait for predecessors is only the earlier rows over again.
-    shows_waiting = not instance.markers.any()
-    if not shows_waiting:
-        notes.append(_totals(result, time))
-    for k in label:
-        edges = [instance.release[k], result.ready[k], result.start[k], result.completion[k]]
-        release, ready, start, done = (float(edge) - origin for edge in edges)
-        computes = ready
-        if len(preds := instance.predecessors(k)):
-            computes = min(max(float(result.completion[preds].max()) - origin, release), ready)
-        phases["waiting for predecessors"] += [(k, release, computes)] * shows_waiting
-        phases["computing"].append((k, computes, ready))
-        times = [ready, start, *itertools.chain.from_iterable(sorted(pauses[k])), done]
-        for turn, (low, high) in enumerate(itertools.pairwise(times)):
-            phases["sending" if turn % 2 else "waiting for the network"].append((k, low, high))
 
-    markers = np.flatnonzero(
-        instance.markers & (instance.delay > 0) & (instance.marker != Marker.JOB_START)
-    )
-    for marker, step in zip(markers.tolist(), unmarked(result, markers).tolist(), strict=True):
-        if step in label:  # The compute that follows a step goes on its row.
-            done = float(result.completion[marker]) - origin
-            phases["computing"].append((step, done - float(instance.delay[marker]), done))
+def _name(result: Answer, k: int, with_job: bool) -> str:
+    name, job = result.instance.coflow_ids[k], result.instance.job_ids[result.instance.job[k]]
+    own = name.removeprefix(f"{job}/")
+    return f"{job} / {own}" if with_job and job != name else own
 
+
+def _draw(
+    result: Answer, phases: dict[str, _Spans], row: Ints, names: list[str], note: str
+) -> Chart:
+    """`row` is each coflow's, or -1."""
+    instance, time = result.instance, time_format(result)
+    labels = chart.distinct(map(text, names))
+    notes = [note]
+    if result.schedule is None:
+        notes.append("The segments were not kept, so pauses count as sending.")
     traces: list[Spec] = []
     for phase, colour in _COLOURS.items():
-        spans = [span for span in phases[phase] if span[2] - span[1] > 1e-12 * span[2]]
-        tips = [f"{name[k]}<br>{phase}: {_between(time, low, high)}" for k, low, high in spans]
-        bars = _bars([(label[k], low, high) for k, low, high in spans], tips)
-        traces.append(bars | {"name": phase, "marker": {"color": colour, "line": {"width": 0}}})
-    # A mark keeps a coflow visible when its bars are thinner than a pixel, or when it has none.
-    only_computes = {
-        k for k, low, high in phases["computing"] if high > low and not result.alone[k]
-    }
-    marked = [k for k in label if k not in only_computes]
+        spans, coarse = _joined(phases[phase]._replace(owner=row[phases[phase].owner]))
+        notes += ["The shortest gaps between bars are closed."] * coarse
+        pieces = [
+            (labels[r], low, high)
+            for r, low, high in zip(*(c.tolist() for c in spans), strict=True)
+        ]
+        tips = [f"{label}<br>{phase}: {time(low)} to {time(high)}" for label, low, high in pieces]
+        style = {"name": phase, "marker": {"color": colour, "line": {"width": 0}}}
+        width = 0.3 if phase == "computing" else 0.75
+        traces.append(chart.spans(pieces, tips) | style | {"width": width})
+    # A mark keeps a row visible when its bars are thinner than a pixel, or when it has none.
+    drawn = row >= 0
+    ends = max_by(row[drawn], result.details.done[drawn], len(labels)).tolist()
     traces.append(
         {
             "type": "scatter",
             "mode": "markers",
             "name": "complete",
-            "x": (result.completion[marked] - origin).tolist(),
-            "y": [label[k] for k in marked],
-            "marker": {
-                "color": chart.BLACK,
-                "size": 7 if len(shown) <= 60 else 2.5,
-                "symbol": "diamond",
-            },
+            "x": ends,
+            "y": labels,
+            "marker": {"color": chart.BLACK, "size": 7, "symbol": "diamond"},
             "hoverinfo": "text",
-            "hovertext": [f"{name[k]}<br>CCT {time(result.cct[k])}" for k in marked],
+            "hovertext": [
+                f"{y}<br>complete at {time(x)}" for y, x in zip(labels, ends, strict=True)
+            ],
         }
     )
-    x, y = chart.time_axis(instance), chart.rows_axis(list(label.values()), "coflow")
-    height = min(130 + 24 * len(shown), 760)
-    spec = chart.figure(traces, x, y, height, barmode="overlay", bargap=0.25 * (len(shown) <= 100))
-    return Chart(spec, " ".join([*notes, note]).strip())
+    x, y = chart.time_axis(instance), chart.rows_axis(labels)
+    figure = chart.figure(traces, x, y, 130 + 24 * len(labels), barmode="overlay")
+    return Chart(figure, " ".join(dict.fromkeys(filter(None, notes))))
 
 
-def _label(result: Answer, k: int) -> str:
-    name, job = result.instance.coflow_ids[k], result.instance.job_ids[result.instance.job[k]]
-    return text(name, 32) if job == name else f"{text(job, 20)} / {text(name, 32)}"
-
-
-def _totals(result: Answer, time: TimeFormat) -> str:
-    """Of a step or a job, what is compute and what the network adds to it."""
-    details, steps = result.details, np.maximum(result.instance.steps, 1)
-    compute = float((details.job_duration(details.instant) / steps).mean())
-    network = max(float((result.job_duration / steps).mean()) - compute, 0.0)
-    unit = "step" if result.instance.steps.any() else "job"
-    return f"The mean {unit} has {time(compute)} of compute and {time(network)} of sending."
-
-
-def _between(time: TimeFormat, low: float, high: float) -> str:
-    return f"{time(low)} to {time(high)}"
-
-
-def _bars(spans: list[tuple[str, float, float]], tips: list[str]) -> Spec:
+def _phases(result: Answer) -> dict[str, _Spans]:
+    instance, done = result.instance, result.details.done
+    release, ready, start = (
+        times - instance.origin for times in (instance.release, result.ready, result.start)
+    )
+    earlier, later = instance.arcs()
+    unblocked = max_by(later, done[earlier], len(done), -np.inf)
+    computes = np.where(np.isfinite(unblocked), unblocked.clip(release, ready), ready)
+    every = np.arange(len(done))
+    pauses = _pauses(result)
+    owner = np.append(every, pauses.owner)
+    begins, ends = np.append(start, pauses.high), np.append(done, pauses.low)
+    first, last = np.lexsort((begins, owner)), np.lexsort((ends, owner))
+    # In a job that computes, the wait for predecessors is only the earlier rows over again.
+    blocked = every[:0] if speaks_of_jobs(instance) else every
+    working = np.flatnonzero(instance.marker != Marker.JOB_START)
     return {
-        "type": "bar",
-        "orientation": "h",
-        "y": [row for row, _, _ in spans],
-        "base": [low for _, low, _ in spans],
-        "x": [high - low for _, low, high in spans],
-        "hoverinfo": "text",
-        "hovertext": tips,
+        "waiting for predecessors": _Spans(blocked, release[blocked], computes[blocked]),
+        "waiting for the network": _Spans(owner, np.append(ready, pauses.low), begins),
+        "sending": _Spans(owner[first], begins[first], ends[last]),
+        "computing": _Spans(working, computes[working], ready[working]),
     }
 
 
-def _pauses(
-    result: Answer, shown: dict[int, str]
-) -> tuple[dict[int, list[tuple[float, float]]], str]:
-    """The longest times in which a coflow that has started sends nothing."""
-    pauses: dict[int, list[tuple[float, float]]] = defaultdict(list)
-    schedule, count = result.schedule, result.instance.num_coflows
-    if schedule is None:
-        return (
-            pauses,
-            "The segments were not kept, so pauses after a coflow's start count as sending.",
-        )
+def _joined(spans: _Spans) -> tuple[_Spans, bool]:
+    """The union of each row's spans, and whether gaps had to be closed to keep them few."""
+    kept = np.flatnonzero((spans.owner >= 0) & (spans.high - spans.low > 1e-12 * spans.high))
+    order = kept[np.lexsort((spans.low[kept], spans.owner[kept]))]
+    row, low, high = spans.owner[order], spans.low[order], spans.high[order]
+    if not len(row):
+        return _Spans(row, low, high), False
+    new_rows = np.flatnonzero(np.diff(row)) + 1
+    reach = np.concatenate([np.maximum.accumulate(part) for part in np.split(high, new_rows)])
+    gap = np.append(np.inf, low[1:] - reach[:-1])
+    gap[new_rows] = np.inf
+    opens = np.flatnonzero(gap > 1e-12 * low)
+    widest = np.sort(opens[np.argsort(-gap[opens], kind="stable")[:_MOST_BARS]])
+    closes = np.append(widest[1:], len(row)) - 1
+    return _Spans(row[widest], low[widest], reach[closes]), len(widest) < len(opens)
+
+
+def _pauses(result: Answer) -> _Spans:
+    """The times in which a coflow that has started sends nothing."""
+    if (schedule := result.schedule) is None:
+        return _Spans(np.empty(0, np.int64), np.empty(0), np.empty(0))
     owner = result.instance.flow_coflow[schedule.flow]
+    until = np.zeros(result.instance.num_coflows)
     with sized(len(schedule)):
-        by_start = np.argsort(schedule.start)
-        since = _idle_since(by_start, owner, schedule.start, schedule.end, np.zeros(count))
+        since = _idle_since(np.argsort(schedule.start), owner, schedule.start, schedule.end, until)
     rows = np.flatnonzero(since > 0)
-    rows = rows[np.isin(owner[rows], list(shown))]
-    longest = rows[ranks(np.argsort(since[rows] - schedule.start[rows])) < _MOST_PAUSES]
-    for row in longest:
-        pauses[int(owner[row])].append((float(since[row]), float(schedule.start[row])))
-    if len(longest) == len(rows):
-        return pauses, ""
-    return (
-        pauses,
-        f"Of {len(rows):,} pauses the longest {_MOST_PAUSES:,} are drawn as such.",
-    )
+    return _Spans(owner[rows].astype(np.int64), since[rows], schedule.start[rows])
 
 
 @kernel
@@ -173,64 +227,3 @@ def _idle_since(by_start: Ints, owner: Ids, start: Floats, end: Floats, until: F
             since[row] = until[owner[row]]
         until[owner[row]] = max(until[owner[row]], end[row])
     return since
-
-
-def gantt(result: Answer) -> Chart | None:
-    """None if the schedule is too large to read this way."""
-    instance, schedule = result.instance, result.schedule
-    if schedule is None or 2 * len(schedule) > _MOST_BARS:
-        return None
-    if not len(schedule):
-        return chart.nothing("Nothing is sent.")
-    lanes: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for row, (flow, core) in enumerate(zip(schedule.flow, schedule.core, strict=True)):
-        for port in (instance.flow_src[flow], instance.num_ports + instance.flow_dst[flow]):
-            lanes[int(core), int(port)].append(row)
-    if len(lanes) > _MOST_LANES:
-        return None
-    names = ((core, *port_name(result, port)) for core, port in sorted(lanes))
-    labels = chart.distinct(
-        f"core {core}: " * (result.cores > 1) + f"{text(port, 24)} {way}"
-        for core, port, way in names
-    )
-
-    # Flows that share a lane are stacked, each as thick as its share.
-    pieces: dict[int, list[tuple[str, float, float, int, float]]] = defaultdict(list)
-    links, share = result.details.problem.links, {}
-    for label, lane in zip(labels, sorted(lanes), strict=True):
-        capacity = share[label] = links.lane_capacity()[lane[0] * len(links.capacity) + lane[1]]
-        rows = np.array(sorted(lanes[lane], key=lambda row: schedule.flow[row]))
-        for low, high in itertools.pairwise(np.unique([schedule.start[rows], schedule.end[rows]])):
-            level = 0.0
-            for row in rows[(schedule.start[rows] <= low) & (schedule.end[rows] >= high)]:
-                k = int(instance.flow_coflow[schedule.flow[row]])
-                pieces[k].append((label, float(low), float(high), row, level))
-                level += float(schedule.share[row] / capacity)
-        if sum(map(len, pieces.values())) > _MOST_BARS or len(pieces) > 100:
-            return None
-
-    traces, time = [], time_format(result)
-    for turn, (k, own) in enumerate(sorted(pieces.items())):
-        name, shares = instance.coflow_ids[k], schedule.share[[piece[3] for piece in own]]
-        tips = [
-            f"{text(name)}, flow {schedule.flow[row]}<br>"
-            f"{_between(time, low, high)}, share {rate:.3g}"
-            for (_, low, high, row, _), rate in zip(own, shares, strict=True)
-        ]
-        pattern = {"shape": ("", "/", ".", "x", "|")[turn // 7 % 5]}
-        marker = {
-            "color": chart.COLOURS[turn % 7],
-            "pattern": pattern,
-            "line": {"color": "white", "width": 0.5},
-        }
-        thickness = {
-            "width": (0.8 * shares / [share[piece[0]] for piece in own]).tolist(),
-            "offset": [0.8 * piece[4] - 0.4 for piece in own],
-        }
-        bars = _bars([piece[:3] for piece in own], tips)
-        traces.append(bars | thickness | {"name": text(name, 32), "marker": marker})
-    x, y = chart.time_axis(instance), chart.rows_axis(labels, "port")
-    height = 140 + 20 * len(labels)
-    return Chart(
-        chart.figure(traces, x, y, height, barmode="overlay", showlegend=len(traces) <= 21)
-    )

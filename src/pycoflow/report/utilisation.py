@@ -8,8 +8,8 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec
-from pycoflow.report.explanation import port_name
-from pycoflow.report.wording import link_text, time_format
+from pycoflow.report.network_text import link_label
+from pycoflow.report.wording import time_format
 
 _MOST_LINES = 4
 _MOST_CORES = 64
@@ -47,10 +47,10 @@ def port_utilisation(result: Answer) -> Chart:
     edges, _, ports = result.details.usage(result.schedule).series()
     if len(edges) < 2:
         return chart.nothing("Nothing is sent.")
-    named = (port_name(result, port) for port in result.details.usage(result.schedule).ports)
-    labels = chart.distinct(chart.text(link_text(port, way), 40) for port, way in named)
+    links = result.details.usage(result.schedule).ports.tolist()
+    labels = chart.distinct(chart.text(link_label(result.details.problem, link)) for link in links)
     note = _averaged(result) + " A port's cores are taken together." * (result.cores > 1)
-    return Chart(_heatmap(result, edges, ports, labels, "port"), note)
+    return Chart(_heatmap(result, edges, ports, labels, "link"), note)
 
 
 def _averaged(result: Answer) -> str:

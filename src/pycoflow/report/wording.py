@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,23 +18,35 @@ from pycoflow.model.units import SIZE_UNITS, TimeFormat, format_number
 
 WIDTH = 80
 """Of text for the terminal, in columns."""
-METHOD_NAMES = {"fair": "fair sharing", "order": "this order"}
+_METHOD_NAMES = {"fair": "fair sharing", "order": "this order"}
 SAME = 0.005
 """Times that differ by less than this share are called the same."""
+QUANTITY = re.compile(r"\d[\d,.]* (?:[mµ]?s|[KMGTP]?B|Gbit/s|GPUs?)\b")
+"""A number with its unit, which a line break must not split."""
+_MOST_NAMED = 3
 
 
-def main_time(result: Answer) -> tuple[str, float]:
-    """The figure that the user came for, with its name: a step's time, a job's or a coflow's."""
-    if steps := [job["scheduled"] for job in result.steps()]:
-        return "step time", float(np.mean(steps))
-    if result.instance.markers.any() or result.details.objective.term is Term.JOB:
-        return "job time", result.mean_job_time
-    return "CCT", result.mean_cct
+def speaks_of_jobs(instance: Instance) -> bool:
+    """Whether the input was of training jobs, Spark jobs or workflows, and not of coflows."""
+    return bool(instance.markers.any())
+
+
+def coflow_noun(instance: Instance) -> str:
+    return "transfer" if speaks_of_jobs(instance) else "coflow"
+
+
+def main_time(result: Answer) -> float:
+    """The figure that the user came for: a typical step's time, a job's or a coflow's."""
+    if result.instance.steps.any():
+        return float(np.median(result.details.job_time[result.instance.steps > 0]))
+    if speaks_of_jobs(result.instance) or result.details.objective.term is Term.JOB:
+        return result.mean_job_time
+    return result.mean_cct
 
 
 def time_format(result: Answer) -> TimeFormat:
     """Every time in an answer is written in the unit that suits its main figure."""
-    return TimeFormat.fitting(main_time(result)[1], result.instance.time_unit)
+    return TimeFormat.fitting(main_time(result), result.instance.time_unit)
 
 
 def value_format(result: Answer, time: TimeFormat) -> TimeFormat:
@@ -50,6 +63,26 @@ def percent(gap: float | None) -> str:
     return "<0.01%" if 0 < gap < 5e-5 else f"{gap:,.2%}"
 
 
+def share_text(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%" if share else "0%"
+    return f"{share:.1%}" if share < 0.1 else f"{share:,.0%}"
+
+
+def signed_percent(share: float) -> str:
+    return (
+        "0%" if abs(share) < 0.0005 else "+−"[int(share < 0)] + share_text(max(abs(share), 0.001))
+    )
+
+
+def listing(names: Sequence[str]) -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    shown = [name[:40] for name in names[:_MOST_NAMED]]
+    if len(names) > _MOST_NAMED:
+        shown[-1] = f"{len(names) - _MOST_NAMED + 1:,} more"
+    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+
+
 def change(speedup: float | None) -> str:
     if speedup is None or speedup == 0:
         return "shorter" if speedup is None else "longer"
@@ -63,10 +96,15 @@ def has_jobs(result: Answer) -> bool:
     return len(result.instance.job_ids) < result.instance.num_coflows
 
 
+def method_name(label: str) -> str:
+    return _METHOD_NAMES.get(label, label)
+
+
 def method_text(result: Answer) -> str:
     if result.details.job_plan is not None:
         return "one class for each job"
-    name, classes = METHOD_NAMES.get(result.method, result.method), result.classes
+    name = method_name(result.method)
+    classes = result.classes
     return name if classes is None else f"{name} in {classes} class{'es' * (classes > 1)}"
 
 
@@ -100,68 +138,41 @@ def rate_text(instance: Instance, share: float = 1) -> str:
 
 
 def instance_text(instance: Instance) -> str:
-    counts = (
-        (instance.num_coflows, "coflow"),
-        (instance.num_flows, "flow"),
-        (instance.num_ports, "port"),
-    )
-    listed = ", ".join(counted(*pair) for pair in counts)
-    return f"{listed}, depth {instance.mu}, total size {size_text(instance)}"
+    size = size_text(instance)
+    if not speaks_of_jobs(instance):
+        coflows = counted(instance.num_coflows, "coflow")
+        flows = counted(instance.num_flows, "flow")
+        ports = counted(instance.num_ports, "port")
+        return f"{coflows}, {flows}, {ports}, depth {instance.mu}, total size {size}"
+    jobs = counted(len(instance.job_ids), "job")
+    hosts = counted(int(instance.on_network.sum()), "host")
+    if (placement := instance.provenance.placement) is not None:
+        jobs += f" with {counted(sum(map(placement.gpus, instance.job_ids)), 'GPU')}"
+    return f"{jobs} on {hosts}, sending {size}"
 
 
 def link_text(owner: str, way: str) -> str:
-    return f"rack {owner} {way}" if way.startswith("uplink") else f"{owner} {way}"
+    from pycoflow.report import network_text
+
+    return network_text.link_text(owner, way)
+
+
+def fabric_text(result: Answer) -> str:
+    from pycoflow.report.settings import setting_text
+
+    return setting_text(result)
+
+
+def fabric_label(problem: Problem, among: Sequence[Problem]) -> str:
+    from pycoflow.report.settings import setting_label
+
+    return setting_label(problem, among)
 
 
 def source_text(instance: Instance) -> str:
     """The input's name without its folders. Of many inputs, the first stands for all."""
     names = [Path(part).name or part for part in instance.provenance.name.split(", ")]
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more"
-
-
-def _fabric_parts(problem: Problem) -> tuple[str, ...]:
-    """Its cores, ports, racks, spines, routing and round-trip time. Those it lacks are empty."""
-    fabric, instance = problem.fabric, problem.instance
-    cores, racks = counted(problem.cores, "core"), ""
-    if set(fabric.core_speeds) != {1}:
-        cores += f" of speed {':'.join(f'{speed:g}' for speed in fabric.core_speeds[:16])}"
-    hosts = problem.links.capacity[: instance.num_ports][instance.on_network]
-    low, high = (
-        (rate_text(instance, share) for share in (hosts.min(initial=np.inf), hosts.max(initial=0)))
-        if len(hosts)
-        else [rate_text(instance)] * 2
-    )
-    if fabric.has_racks:
-        racks = f"{counted(fabric.count_racks(len(hosts)), 'rack')} at "
-        racks += "their own rates" if fabric.uplinks else f"{fabric.oversubscription:g}:1"
-    routed = fabric.spines > 1 or fabric.routing != "spray"
-    return (
-        cores,
-        low if low == high else f"{low} to {high}",
-        racks,
-        counted(fabric.spines, "spine") * routed,
-        fabric.routing * routed,
-        f"rtt {TimeFormat.fitting(problem.rtt, instance.time_unit)(problem.rtt)}"
-        * bool(problem.rtt),
-    )
-
-
-def fabric_text(result: Answer) -> str:
-    cores, ports, *rest = _fabric_parts(result.details.problem)
-    mode = result.mode if result.cores > 1 else ""
-    if local := result.instance.local_rate.max(initial=0):
-        rest.append(f"{rate_text(result.instance, local / result.instance.rate)} inside a host")
-    return ", ".join(filter(None, (cores, mode, f"each port {ports}", *rest)))
-
-
-def fabric_label(problem: Problem, among: Sequence[Problem]) -> str:
-    """What tells this fabric from the others."""
-    own, every = _fabric_parts(problem), [_fabric_parts(other) for other in among]
-    absent = ("", "", "no racks", "1 spine", "spray", "rtt 0")
-    differing = [part or absent[n] for n, part in enumerate(own) if len({e[n] for e in every}) > 1]
-    alike = [other for other, parts in zip(among, every, strict=True) if parts == own]
-    number = f" ({alike.index(problem) + 1})" if len(alike) > 1 else ""
-    return (", ".join(differing) or own[0]) + number
 
 
 def info_text(instance: Instance) -> str:
@@ -190,8 +201,13 @@ def fitted(rows: Sequence[Sequence[str]], left: int) -> str:
     return "\n\n".join(aligned(table, left) for table in tables)
 
 
-def paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, break_long_words=False)
+def paragraph(text: str, label: str = "") -> str:
+    """Text within `WIDTH`. After a label, further lines are indented as far as the first."""
+    joined = QUANTITY.sub(lambda found: found[0].replace(" ", "\0"), printable(text))
+    wrapper = textwrap.TextWrapper(
+        WIDTH, label, " " * len(label), break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(joined).replace("\0", " ")
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
