@@ -8,6 +8,7 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -99,3 +100,9 @@ def test_the_stated_limits_are_the_real_ones():
     for what, limit in LIMITS.items():
         number, unit = re.search(rf"\| {what}[a-z ]* \| ([\d,]+) ?(\w*) \|", text).groups()
         assert int(number.replace(",", "")) << {"": 0, "MiB": 20, "GiB": 30}[unit] == limit
+
+
+def test_the_oldest_version_of_every_dependency_is_tested():
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    floors = [re.sub(r">=([\d.]+).*", r"==\1.*", requirement) for requirement in needed]
+    assert (ROOT / ".ci" / "floors.txt").read_text().splitlines()[1:] == floors
