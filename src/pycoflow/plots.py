@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 import polars as pl
 
-from pycoflow.errors import InputError
+from pycoflow.errors import InputError, check_choice
+from pycoflow.formats.safe_files import replacing
+from pycoflow.formats.source import AnyPath
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
+from pycoflow.model.limits import whole_number
 from pycoflow.report import comparison_charts, trends, utilisation
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
@@ -28,6 +32,7 @@ __all__ = [
     "job_times",
     "port_utilisation",
     "precedence",
+    "save",
     "timeline",
     "trend",
 ]
@@ -37,6 +42,7 @@ _TAKES = {
     Answer: "a Result, as pycoflow.solve returns",
     ComparisonData: "a Comparison, as pycoflow.compare returns",
     pl.DataFrame: "the frame of runs that pycoflow.sweep returns",
+    go.Figure: "a Plotly figure, as the other functions here return",
 }
 
 
@@ -213,13 +219,16 @@ def job_times(comparison: Comparison) -> go.Figure:
     return _figure(comparison_charts.job_times(comparison))
 
 
-def trend(runs: pl.DataFrame, factor: str, measure: str = "gap") -> go.Figure:
+def trend(runs: Any, factor: str, measure: str = "gap") -> go.Figure:
     """Plot a sweep's mean measure against one setting, with 95% intervals over the seeds.
 
+    Only seeds are averaged. Each method has a line for each input and each of the other settings,
+    so filter the runs to see fewer.
+
     Args:
-        runs: What `sweep` returned.
+        runs: What `sweep` returned, or results.csv: its path, or a Polars or pandas frame of it.
         factor: The column for the horizontal axis, such as "cores".
-        measure: The column for the vertical axis.
+        measure: The column for the vertical axis, such as "mean_cct" or "speedup".
 
     Returns:
         A Plotly figure.
@@ -227,5 +236,43 @@ def trend(runs: pl.DataFrame, factor: str, measure: str = "gap") -> go.Figure:
     Raises:
         InputError: The argument is not a sweep's table.
     """
-    _require(runs, pl.DataFrame, "trend")
-    return _figure(trends.trend(runs, factor, measure))
+    table = trends.as_runs(runs)
+    _require(table, pl.DataFrame, "trend")
+    return _figure(trends.trend(table, factor, measure))
+
+
+def save(figure: go.Figure, path: AnyPath, *, width: int = 700, height: int | None = None) -> None:
+    """Save a chart as PDF, SVG or PNG. This needs Kaleido and Chrome or Chromium, but no network.
+
+    Args:
+        figure: What any function here returned, or another Plotly figure.
+        path: The file to write. Its suffix chooses the format.
+        width: In pixels, of which 96 make an inch.
+        height: In pixels. The default is the figure's own.
+
+    Raises:
+        InputError: The suffix is unknown, a tool is missing, or the file cannot be written.
+    """
+    _require(figure, go.Figure, "save")
+    kind = Path(path).suffix.lower().removeprefix(".")
+    check_choice("format of a chart", kind, ("pdf", "svg", "png"))
+    size = {"width": width, "height": height or figure.layout.height or 450}
+    settings = {key: whole_number(key, value, 10) for key, value in size.items()}
+    try:
+        import kaleido.errors  # type: ignore[import-untyped, unused-ignore]
+    except ImportError:
+        raise InputError(
+            'saving a chart needs Kaleido. Install it: pip install "kaleido>=1"'
+        ) from None
+    shown = go.Figure([t for t in figure.data if t.visible != "legendonly"], figure.layout)
+    try:
+        # Plotly's own `write_image` would fetch MathJax from the internet.
+        content = kaleido.calc_fig_sync(
+            shown, opts={"format": kind, **settings}, kopts={"mathjax": False}
+        )
+    except kaleido.errors.ChromeNotFoundError:
+        raise InputError(
+            "saving a chart needs Chrome or Chromium. Install one, or run plotly_get_chrome."
+        ) from None
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)

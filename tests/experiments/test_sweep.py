@@ -1,5 +1,6 @@
 """Sweeps: in this process, on a cluster of their own, and on a real scheduler on loopback."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -67,7 +68,8 @@ def serial(tmp_path_factory):
 def guarded(save, tmp_path):
     """An environment in which nothing but loopback may be named."""
     folder, log = save("guard/sitecustomize.py", GUARD).parent, save("sockets", "")
-    yield os.environ | {"PYTHONPATH": str(folder), "SOCKET_LOG": str(log)}
+    path = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
+    yield os.environ | {"PYTHONPATH": path, "SOCKET_LOG": str(log)}
     assert set(log.read_text().split()) - {"None", "::1"} == {"127.0.0.1"}
 
 
@@ -159,6 +161,32 @@ def test_the_local_cluster_stays_on_loopback(plan, tmp_path, process, serial, gu
     done = process("sweep", plan, "--out", tmp_path, "--workers", 2, env=guarded)
     assert (done.returncode, done.stderr) == (0, "")
     assert timeless(pl.read_parquet(tmp_path / "results.parquet")) == serial
+
+
+def test_workers_get_the_users_code(save, tmp_path, monkeypatch):
+    import distributed
+
+    save("lab/flows.csv", FLOWS)
+    save("lab/direction.py", "REVERSE = True")
+    source = "from direction import REVERSE\norder = lambda i: sorted(i.coflow_ids, reverse=REVERSE)"
+    own = save("lab/own.py", source)
+    scripted = save("lab/scripted.py", "order = lambda instance: sorted(instance.coflow_ids)")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}
+    with distributed.LocalCluster(**loopback, scheduler_kwargs={"dashboard": False}) as theirs:
+        monkeypatch.syspath_prepend(own.parent)
+        methods = {"file": f"{own}:order", "object": importlib.import_module("scripted").order}
+        instance = pycoflow.read(tmp_path / "lab" / "flows.csv")
+        connect = cluster._refuse_other_versions
+
+        def without_the_files(client):
+            for path in (own, scripted, own.with_name("direction.py")):
+                path.unlink()
+            connect(client)
+
+        monkeypatch.setattr(cluster, "_refuse_other_versions", without_the_files)
+        plan = {"inputs": instance, "methods": methods, "quick_bound": True}
+        runs = pycoflow.sweep(plan, tmp_path, scheduler=theirs.scheduler_address)
+    assert runs.select("method", "value").rows() == [("file", 5), ("object", 7)]
 
 
 def test_killing_a_worker_and_then_the_sweep(plan, tmp_path, serial, guarded):

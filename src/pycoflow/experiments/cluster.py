@@ -6,7 +6,7 @@ import itertools
 import logging
 import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
@@ -14,7 +14,9 @@ import pycoflow
 from pycoflow.errors import InputError, describe, quote
 from pycoflow.experiments.settings import Workload
 from pycoflow.experiments.tasks import (
+    Row,
     Setting,
+    Task,
     as_version,
     make_instance,
     make_proof,
@@ -23,10 +25,7 @@ from pycoflow.experiments.tasks import (
     versions,
 )
 from pycoflow.experiments.warmup import compile_ahead, was_compiled_ahead
-from pycoflow.methods.options import Options
 from pycoflow.model.instance import Instance
-
-Row = dict[str, Any]
 
 _FEW_COFLOWS, _FEW_FLOWS = 10, 50
 _LOOPBACK = "127.0.0.1"
@@ -50,22 +49,24 @@ class Batch(NamedTuple):
     given: Instance | None
     workload: Workload | None
     seed: int
-    runs: dict[Setting, dict[str, Options]]
+    tasks: dict[Setting, dict[str, Task]]
 
 
-def run_here(batches: Sequence[Batch], bounding: Options) -> Iterator[tuple[str, Row]]:
+def run_here(batches: Sequence[Batch]) -> Iterator[tuple[str, Row]]:
     for batch in batches:
         instance = make_instance(batch.given, batch.workload, batch.seed)
-        for setting, runs in batch.runs.items():
-            proven = make_proof(instance, setting, _for(runs, bounding))
-            for key, options in runs.items():
-                yield key, make_row(instance, setting, proven, options)
+        for setting, tasks in batch.tasks.items():
+            proven = make_proof(instance, setting, *_effort(tasks.values()))
+            for key, task in tasks.items():
+                yield key, make_row(instance, setting, proven, task)
 
 
-def _for(runs: dict[str, Options], bounding: Options) -> Options:
-    """A quick bound needs no LP, unless some method does."""
-    quick = all(options.quick_bound and not options.needs_lp for options in runs.values())
-    return next(iter(runs.values())) if quick else bounding
+def _effort(tasks: Collection[Task]) -> tuple[float | None, bool]:
+    """The time limit of these runs' first bound, and whether a quick one will do."""
+    limit = next(
+        (t.options["time_limit"] for t in tasks if t.options["time_limit"] is not None), None
+    )
+    return limit, all(task.options["quick_bound"] and not task.needs_lp for task in tasks)
 
 
 def require_dask() -> Any:
@@ -80,10 +81,17 @@ def require_dask() -> Any:
 
 
 def run_on_dask(
-    batches: Sequence[Batch], bounding: Options, scheduler: str | None, workers: int
+    batches: Sequence[Batch], scheduler: str | None, workers: int
 ) -> Iterator[tuple[str, Row]]:
     """Inputs travel inside the tasks, so the scheduler can redo whatever a lost worker held."""
     distributed, sweep, keys = require_dask(), uuid.uuid4().hex, {}
+    methods = {
+        task.method[:2]: task.method
+        for batch in batches
+        for tasks in batch.tasks.values()
+        for task in tasks.values()
+    }
+    sent = {identity: method.sent() for identity, method in methods.items()}
     shares_code = scheduler is None and workers > 1 and not all(map(_is_small, batches))
     if shares_code and not was_compiled_ahead():
         compile_ahead(workers)  # Or else each worker would compile all of it.
@@ -106,10 +114,11 @@ def run_on_dask(
         pending = distributed.as_completed(loop=client.loop, with_results=True, raise_errors=False)
         for batch in batches:
             instance = submit(make_instance, shared[id(batch.given)], batch.workload, batch.seed)
-            for setting, runs in batch.runs.items():
-                proven = submit(make_proof, instance, setting, _for(runs, bounding))
-                for key, options in runs.items():
-                    pending.add(future := submit(make_row, instance, setting, proven, options))
+            for setting, tasks in batch.tasks.items():
+                proven = submit(make_proof, instance, setting, *_effort(tasks.values()))
+                for key, task in tasks.items():
+                    task = task._replace(method=sent[task.method[:2]])
+                    pending.add(future := submit(make_row, instance, setting, proven, task))
                     keys[future.key] = key
         shared.clear()
         for future, outcome in pending:

@@ -1,60 +1,46 @@
-"""A sweep's plan: a TOML file, checked whole before anything runs."""
+"""A sweep's plan: a TOML file or a dictionary, checked whole before anything runs."""
 
 from __future__ import annotations
 
-import dataclasses
-import itertools
+import hashlib
 import math
-import tomllib
-from collections.abc import Collection, Iterator
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from pycoflow.errors import InputError, check_choice, quote, suggest
-from pycoflow.experiments.settings import Workload
-from pycoflow.formats.hosts import draws_only_for_ecmp, fabric_of
+import numpy as np
+
+from pycoflow.errors import InputError, check_choice, warn
+from pycoflow.experiments.plan_inputs import Input, beside, combinations, inputs_of, values_of
+from pycoflow.formats.hosts import FabricOptions, draws_only_for_ecmp, fabric_of
+from pycoflow.formats.input_keys import check_keys, read_toml
 from pycoflow.formats.source import AnyPath, Source
-from pycoflow.formats.text import decode
-from pycoflow.methods.options import Options, options_of
-from pycoflow.methods.table import METHODS
+from pycoflow.methods.method import Method, methods_of, with_baseline
+from pycoflow.methods.options import SOLVING, Options, options_of
+from pycoflow.methods.table import Kind
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.objectives import OBJECTIVES
 from pycoflow.model.problem import MODES
+from pycoflow.options import NETWORK, PROBLEM, READING, files_named
+from pycoflow.solver.input_warnings import warn_of_idle_options
 
-_AXES: dict[str, Any] = {
-    "seeds": 0,
-    "modes": "divisible",
-    "objectives": "completion",
-    "methods": "auto",
-    "classes": None,
-}
-_READ_KEYS = {
-    **dict.fromkeys(("coflows", "format", "encoding", "placement"), str),
-    **dict.fromkeys(("split", "machines", "ranks", "ranks_per_host", "repeat"), int),
-    "zero_release": bool,
-}
-FILE_KEYS = ("path", "coflows", "placement")
-"""An input's keys that name files."""
-FABRIC_KEYS = (
-    "core_speeds",
-    "hosts",
-    "rack_size",
-    "oversubscription",
-    "spines",
-    "routing",
-    "draws",
-    "rtt",
+_SHARED = [key for key in SOLVING if key not in ("seed", "classes", "threads")]
+"""The options with one value for the whole plan. Every run uses one thread."""
+_KEYS = (
+    *("inputs", "seeds", "modes", "objectives", "methods", "against", "classes"),
+    *(*_SHARED, *NETWORK, *READING),
 )
-_KINDS = {str: "text", int: "a whole number", bool: "true or false"}
-GENERATOR_KEYS = (*(field.name for field in dataclasses.fields(Workload)), "resample")
 
 
-class Input(NamedTuple):
-    name: str
-    settings: dict[str, Any]
-    """The arguments of `read` with the path, or of `generate`. Paths are as the plan has them."""
-    generated: bool
+class Network(NamedTuple):
+    fabric: Fabric
+    cells: dict[str, Any]
+    """The settings that the plan gave it, as the results show them."""
+    digest: str
+    """It changes with the content of any table that describes the network."""
 
 
 class Plan(NamedTuple):
@@ -62,176 +48,131 @@ class Plan(NamedTuple):
     """What paths are relative to."""
     inputs: list[Input]
     seeds: list[int]
-    fabrics: list[tuple[dict[str, Any], Fabric]]
-    """Each with the settings that the plan gave it, as cells."""
+    networks: list[Network]
     modes: list[str]
     objectives: list[str]
-    methods: list[str]
-    classes: list[int | None]
-    time_limit: float | None
-    interval: float | str | None
-    gap: float | None
-    quick_bound: bool
-    per_job: bool
-    against: str | None
+    runs: list[Options]
+    """Each method with each number of classes."""
+    baseline: Options | None
+    """It is one of `runs` if the plan lists it without classes."""
     files: list[Path]
     """All that the sweep reads."""
 
 
-def read_plan(path: AnyPath) -> Plan:
-    source = Source(path)
-    text = decode(source.read(), source.name)
-    try:
-        return _plan(tomllib.loads(text), source.path)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{source.name}: {str(error).rstrip('.?')}{'?' if str(error).endswith('?') else '.'}"
-        ) from None
+def read_plan(given: AnyPath | Mapping[str, Any], overrides: dict[str, Any]) -> Plan:
+    if isinstance(given, Mapping):
+        return _plan(_as_toml(given) | overrides, Path(), [])
+    source = Source(given)
+    return read_toml(source, lambda top: _plan(top | overrides, source.path.parent, [source.path]))
 
 
-def _plan(top: dict[str, Any], path: Path) -> Plan:
-    folder = path.parent
-    _known(
-        top,
-        (
-            *_AXES,
-            "inputs",
-            "time_limit",
-            "interval",
-            "gap",
-            "quick_bound",
-            "against",
-            "local_rate",
-            "per_job",
-            "cores",
-            *FABRIC_KEYS,
-        ),
-        "the plan",
-    )
-    axes = {key: _values(top.get(key, default), key) for key, default in _AXES.items()}
-    for seed in axes["seeds"]:
-        whole_number("each of seeds", seed, 0)
-    if "against" in top:
-        check_choice("method to be against", top["against"], METHODS)
-    fabrics = list(_fabrics(top, folder))
-    for key, known in (("modes", MODES), ("objectives", OBJECTIVES), ("methods", METHODS)):
-        for value in axes[key]:
-            check_choice(key[:-1], value, known)
-    shared = options_of({key: top.get(key) for key in ("time_limit", "interval", "gap")})
+def _as_toml(value: Any) -> Any:
+    """Python's other sequences, mappings and paths, as the lists, tables and text of TOML."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(each) for key, each in value.items() if each is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if type(value) in (list, tuple, range):
+        return [_as_toml(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _plan(top: dict[str, Any], folder: Path, files: list[Path]) -> Plan:
+    check_keys(top, _KEYS, "the plan")
+    seeds = [
+        whole_number("each of seeds", seed, 0) for seed in values_of(top.get("seeds", 0), "seeds")
+    ]
+    modes = _choices(top, "mode", MODES)
+    objectives = _choices(top, "objective", OBJECTIVES)
+    networks = list(_networks(top, folder))
+    runs, baseline = _runs(top, folder, [network.fabric for network in networks])
     if "inputs" not in top:
         raise InputError('the plan has no inputs. Add [[inputs]] with a "path" or with "generate".')
-    inputs: list[Input] = []
-    names: set[str] = set()
-    for number, entry in enumerate(_values(top["inputs"], "inputs"), 1):
-        entry = {"path": entry} if isinstance(entry, str) else entry
-        if "local_rate" in top and isinstance(entry, dict) and "path" in entry:
-            entry = {"local_rate": top["local_rate"]} | entry
-        variants = list(_inputs(entry, number))
-        if variants[0].name in names:
-            raise InputError(
-                f'input {number}: the name {quote(variants[0].name)} is taken. Set its "name".'
-            )
-        names.add(variants[0].name)
-        inputs += variants
-    check_limit("runs", len(inputs) * len(fabrics) * math.prod(map(len, axes.values())), "the plan")
-    if not isinstance(quick := top.get("quick_bound", False), bool):
-        raise InputError("quick_bound must be true or false.")
-    if not isinstance(per_job := top.get("per_job", False), bool):
-        raise InputError("per_job must be true or false.")
-    for classes in axes["classes"]:
-        Options(classes=classes, per_job=per_job)
-    named = [given.settings.get(key) for given in inputs for key in (*FILE_KEYS, "resample")]
-    named = [name for given in named for name in (given if isinstance(given, list) else [given])]
-    named += [cells.get("hosts") for cells, _ in fabrics]
-    files = [path, *(folder / name for name in dict.fromkeys(named) if name)]
-    return Plan(
-        folder,
-        inputs,
-        time_limit=shared.time_limit,
-        interval=shared.interval,
-        gap=shared.gap,
-        quick_bound=quick,
-        per_job=per_job,
-        fabrics=fabrics,
-        against=top.get("against"),
-        files=files,
-        **axes,
+    inputs = inputs_of(top["inputs"], {key: top[key] for key in READING if key in top})
+    axes: tuple[list[Any], ...] = (inputs, seeds, networks, modes, objectives, runs)
+    check_limit("runs", math.prod(map(len, axes)), "the plan")
+    named = [*(name for each in inputs for name in each.files()), *files_named(NETWORK, top)]
+    files = [*files, *(folder / name for name in dict.fromkeys(named))]
+    return Plan(folder, inputs, seeds, networks, modes, objectives, runs, baseline, files)
+
+
+def _choices(top: dict[str, Any], name: str, known: Any) -> list[str]:
+    values = values_of(top.get(f"{name}s", PROBLEM[name].default), f"{name}s")
+    for value in values:
+        check_choice(name, value, known)
+    return values
+
+
+def _runs(
+    top: dict[str, Any], folder: Path, fabrics: list[Fabric]
+) -> tuple[list[Options], Options | None]:
+    given = top.get("methods", "auto")
+    given = given if isinstance(given, dict) and given else values_of(given or [], "methods")
+    methods, against = with_baseline(methods_of(given, folder), top.get("against"), folder)
+    shared = {key: top[key] for key in _SHARED if key in top}
+    for key, value in shared.items():
+        if SOLVING[key].kind is bool and not isinstance(value, bool):
+            raise InputError(f"{key} must be true or false.")
+    counts = values_of(top.get("classes"), "classes")
+    # In a list of classes, None is a run without them, and so without `per_job` and `dscp`.
+    first = options_of(
+        shared, classes=next(filter(None, counts), None), threads=1, keep_segments=False
     )
+    plain = replace(first, classes=None, per_job=False, dscp=None)
+    runs = [
+        replace(plain, method=method)
+        if count is None
+        else replace(
+            first,
+            method=method,
+            classes=count,
+            per_job=first.per_job and method.kind is Kind.SEARCH,
+        )
+        for method in methods
+        for count in counts
+    ]
+    if first.per_job and not any(run.per_job for run in runs):
+        warn('per_job has no effect, since it is a form of the method "auto".')
+    warn_of_idle_options(runs, against, fabrics)
+    if against is None:
+        against = next((method for method in methods if method.name == "fair"), None)
+    return runs, _baseline(against, runs, plain) if against else None
 
 
-def _fabrics(top: dict[str, Any], folder: Path) -> Iterator[tuple[dict[str, Any], Fabric]]:
-    axes = {key: _values(top[key], key) for key in ("cores", *FABRIC_KEYS[1:]) if key in top}
-    if (speeds := top.get("core_speeds")) is not None:
-        # Speeds are themselves a list, so only a list of lists varies them.
-        several = isinstance(speeds, list) and not _is_flat(speeds)
-        axes["core_speeds"] = _values(speeds, "core_speeds") if several else [speeds]
-    check_limit("runs", math.prod(map(len, axes.values())), "the plan")
-    combinations = [dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values())]
-    given: Any
-    for given in {repr(each): each for each in draws_only_for_ecmp(combinations)}.values():
-        cores, cells = given.pop("cores", None), dict(given)
-        if "hosts" in given:
-            given["hosts"] = folder / str(given["hosts"])
-        fabric = fabric_of(cores, given)
+def _baseline(method: Method, runs: list[Options], plain: Options) -> Options:
+    for run in runs:
+        if run.method is method and run.classes is None:
+            return run
+    if method.needs_lp:
+        return replace(plain, method=method)
+    return replace(plain, method=method, gap=None, time_limit=None, quick_bound=True)
+
+
+def _networks(top: dict[str, Any], folder: Path) -> Iterator[Network]:
+    table = {key: top[key] for key in NETWORK if key in top}
+    lists = [key for key, option in NETWORK.items() if option.kind is list]
+    seen = set()
+    for given in draws_only_for_ecmp(combinations(table, lists, "")):
+        options = beside(folder, NETWORK, given)
+        fabric = fabric_of(options.pop("cores", None), cast(FabricOptions, options))
+        cells = {key: cell_of(value) for key, value in given.items()} | {"cores": fabric.cores}
         if "core_speeds" in cells:
             cells["core_speeds"] = ":".join(f"{speed:g}" for speed in fabric.core_speeds)
         if "rtt" in cells:
             cells["rtt"] = str(cells["rtt"])
-        yield cells, fabric
+        digest = hashlib.sha256(repr(fabric).encode()).hexdigest()
+        if (identity := repr((cells, digest))) not in seen:
+            seen.add(identity)
+            yield Network(fabric, cells, digest)
 
 
-def _known(table: Any, keys: Collection[str], place: str) -> None:
-    if not isinstance(table, dict):
-        raise InputError(f"{place} must be a table, not {quote(table)}.")
-    for key in table:
-        if key not in keys:
-            raise InputError(
-                f"{place} has the unknown key {quote(key)}.{suggest(key, keys)} "
-                f"It can have: {', '.join(keys)}."
-            )
-
-
-def _is_flat(value: Any) -> bool:
-    return isinstance(value, list) and not any(isinstance(each, list) for each in value)
-
-
-def _values(value: Any, key: str) -> list[Any]:
-    values = value if isinstance(value, list) else [value]
-    if not values or len(set(map(repr, values))) < len(values):
-        raise InputError(f"{key} must list at least one value, and none twice.")
-    return values
-
-
-def _inputs(entry: Any, number: int) -> Iterator[Input]:
-    place = f"input {number}"
-    if not isinstance(entry, dict) or "generate" not in entry:
-        _known(entry, ("name", "path", *_READ_KEYS, "rate", "local_rate", "generate"), place)
-        if "path" not in entry:
-            raise InputError(f'{place} needs a "path" or "generate".')
-        paths = entry["path"] if isinstance(entry["path"], list) else [entry["path"]]
-        if not paths or not all(isinstance(path, str) for path in paths):
-            raise InputError(f"{place}: path must be text, or a list of such.")
-        for key, kind in _READ_KEYS.items():
-            if not isinstance(entry.get(key, kind()), kind):
-                raise InputError(f"{place}: {key} must be {_KINDS[kind]}.")
-        settings = {key: value for key, value in entry.items() if key != "name"}
-        yield Input(str(entry.get("name", ", ".join(paths))), settings, False)
-        return
-    _known(entry, ("name", "generate"), f"{place}, which is generated,")
-    table = entry["generate"]
-    _known(table, GENERATOR_KEYS, f"{place}, generate")
-    # A mix and a slack are themselves lists, so only a list of lists varies them.
-    axes = {
-        k: [v] if k in ("mix", "slack") and _is_flat(v) else _values(v, f"{place}: {k}")
-        for k, v in table.items()
-    }
-    check_limit("runs", math.prod(map(len, axes.values())), place)
-    for values in itertools.product(*axes.values()):
-        settings = dict(zip(axes, values, strict=True))
-        try:
-            Workload(**{key: value for key, value in settings.items() if key != "resample"})
-            if not isinstance(settings.get("resample", ""), str):
-                raise InputError("resample must be the path of a trace.")
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-        yield Input(str(entry.get("name", f"generated-{number}")), settings, True)
+def cell_of(value: Any) -> Any:
+    """A setting as one cell of the results."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    if isinstance(value, dict):
+        return " ".join(f"{key}={each}" for key, each in value.items()) or "none"
+    if hasattr(value, "columns"):
+        content = repr([list(value[column]) for column in value.columns])
+        return f"table {hashlib.sha256(content.encode()).hexdigest()[:6]}"
+    return value

@@ -16,30 +16,40 @@ import pycoflow
 from pycoflow.bounds.proof import Proof
 from pycoflow.errors import InputError, describe
 from pycoflow.experiments.generator import instantiate
+from pycoflow.experiments.planned_methods import PlannedMethod
 from pycoflow.experiments.settings import Workload
-from pycoflow.methods.method import method_of
+from pycoflow.methods.method import Method, explained, method_of
 from pycoflow.methods.options import Options
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.bounding import bound
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.single_run import prepare
 
+Row = dict[str, Any]
+
 
 class Setting(NamedTuple):
-    """With an instance, what a bound and a baseline depend on."""
+    """With an instance, what a bound depends on."""
 
     fabric: Fabric
     mode: str
     objective: str
-    against: str | None
     hash_seed: int = 0
 
     def problem(self, instance: Instance) -> Problem:
         return Problem(instance, 1, self.mode, self.objective, self.fabric, self.hash_seed)
+
+
+class Task(NamedTuple):
+    """One run on a problem."""
+
+    method: PlannedMethod
+    options: dict[str, Any]
+    """The fields of `Options` that users set."""
+    needs_lp: bool
 
 
 class Proven(NamedTuple):
@@ -88,37 +98,48 @@ def make_instance(given: Instance | None, workload: Workload | None, seed: int) 
         return describe(error)
 
 
-def make_proof(instance: Instance | str, setting: Setting, options: Options) -> Proven | str:
+def make_proof(
+    instance: Instance | str, setting: Setting, limit: float | None, quick: bool
+) -> Proven | str:
+    """Unless it is quick, this solves the paper's LP, whichever methods the plan lists."""
     if isinstance(instance, str):
         return instance
+    options = Options(
+        method=method_of("fair" if quick else "paper"),
+        time_limit=limit,
+        quick_bound=quick,
+        threads=1,
+    )
     try:
-        problem, clock = setting.problem(instance), Clock(options.time_limit)
-        return Proven(bound(problem, prepare(problem), options, clock), clock.elapsed())
+        problem = setting.problem(instance)
+        demand = prepare(problem)
+        clock = Clock(limit)
+        return Proven(bound(problem, demand, options, clock), clock.elapsed())
     except Exception as error:
         return describe(error)
 
 
-def make_row(
-    instance: Instance | str, setting: Setting, proven: Proven | str, options: Options
-) -> dict[str, Any]:
+def make_row(instance: Instance | str, setting: Setting, proven: Proven | str, task: Task) -> Row:
     """What one run measured, or its error."""
     if isinstance(instance, str) or isinstance(proven, str):
         return {"error": proven, **versions()}
+    methods: list[Method] = []
     try:
-        problem, clock = setting.problem(instance), Clock(options.time_limit)
-        against = method_of(setting.against) if setting.against else None
-        baseline = baseline_options(against or False, options, optional=False)
-        (result,) = answers(problem, [options], baseline, clock, proven.proof)
+        methods.append(task.method.method())
+        options = Options(method=methods[0], keep_segments=False, **task.options)
+        clock = Clock(options.time_limit)
+        (result,) = answers(setting.problem(instance), [options], None, clock, proven.proof)
         if result.interrupted:  # A stored run must be a whole one.
             raise KeyboardInterrupt
-    except Exception as error:
-        return {"error": describe(error), **versions()}
+    except (Exception, SystemExit) as error:
+        cause, traceback = explained(error, methods)
+        return {"error": cause, "traceback": traceback, **versions()}
+    seconds = result.seconds["total"] - result.seconds.get("alone", 0)  # That is for the report.
     return result.to_dict() | {
-        "speedup": result.against and result.against.speedup,
         **{f"draws_{k}": v for k, v in (result.draws.to_dict() if result.draws else {}).items()},
         "num_ports": instance.num_ports,
         "ratio": result.value / result.lp_bound if result.lp_bound else None,
-        "seconds": result.seconds["total"],
+        "seconds": seconds + (proven.seconds if options.needs_lp else 0),
         "bound_seconds": proven.seconds,
         **versions(),
     }

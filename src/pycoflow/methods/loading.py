@@ -66,9 +66,6 @@ class UsersCode(NamedTuple):
     def digest(self) -> str:
         return hashlib.sha256(repr((self.attribute, self.sources)).encode()).hexdigest()
 
-    def paths(self) -> list[Path]:
-        return [self.folder / name for name, _ in self.sources]
-
     def method(self) -> Method:
         place = f"{self.target}:{self.attribute}"
         module = _module(self._replace(attribute=""))
@@ -79,7 +76,7 @@ class UsersCode(NamedTuple):
         with _running(place):
             method = method_of(found)
         has_name = getattr(method.given, "name", None) is not None
-        return method if has_name else replace(method, label=self.attribute)
+        return replace(method, label=method.label if has_name else self.attribute, code=self)
 
 
 def is_installed(path: str | os.PathLike[str]) -> bool:
@@ -156,8 +153,8 @@ def _module(code: UsersCode) -> ModuleType:
 def _folder_with(code: UsersCode) -> Path:
     """The code's own folder if that has these sources, and otherwise a temporary copy."""
     in_place = all(
-        path.is_file() and path.read_bytes() == source
-        for path, (_, source) in zip(code.paths(), code.sources, strict=True)
+        (code.folder / name).is_file() and (code.folder / name).read_bytes() == source
+        for name, source in code.sources
     )
     if in_place:
         return code.folder

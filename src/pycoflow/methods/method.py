@@ -21,6 +21,7 @@ from pycoflow.errors import InputError, check_choice, describe, quote
 from pycoflow.methods.table import METHODS, TABLE, Kind
 
 if TYPE_CHECKING:
+    from pycoflow.methods.loading import UsersCode
     from pycoflow.methods.orders.given import GivenOrder
     from pycoflow.methods.plugins import CoreRule
     from pycoflow.model.arrays import Ints
@@ -56,6 +57,8 @@ class Method:
     """The object that this record was made from."""
     make: Callable[[], Any] | None = field(default=None, repr=False)
     """The policy's class, if that was named. Each run then starts with a new object."""
+    code: UsersCode | None = field(default=None, repr=False)
+    """Its source, if it was named as FILE.py:NAME or MODULE:NAME."""
 
     def policy(self) -> Any:
         """What the simulator takes: a name from the table, an `Aalo`, or the user's object."""
@@ -197,7 +200,7 @@ def with_baseline(
     listed = _labelled(methods)
     if against is None or against is False:
         return listed, against
-    if isinstance(against, str):
+    if isinstance(against, str) and against not in TABLE:
         for method in listed:
             if method.label == against:
                 return listed, method
@@ -212,6 +215,8 @@ def with_baseline(
 
 
 def _is_same(one: Method, other: Method) -> bool:
+    if one.code and other.code:
+        return one.code == other.code
     if one.make or other.make:
         return one.make is other.make
     return one.given is other.given or (bool(one.name and other.name) and one.given == other.given)
@@ -267,7 +272,9 @@ def explained(error: BaseException, methods: Iterable[Method]) -> tuple[str, str
         return describe(error), None
     file = Path(entries[-1].tb_frame.f_code.co_filename).name
     lines = traceback.format_exception(type(error), error, entries[0])
-    return f"{describe(error)} ({file}, line {entries[-1].tb_lineno})", "".join(lines).rstrip()
+    return f"{describe(error).rstrip()} ({file}, line {entries[-1].tb_lineno})", "".join(
+        lines
+    ).rstrip()
 
 
 def _entries(error: BaseException) -> Iterator[TracebackType]:

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
-MEASURES = (
+_FIRST_MEASURES = (
     *("value", "gap", "ratio", "seconds"),
     *("lower_bound", "guarantee", "mean_cct", "p95_cct", "mean_slowdown", "makespan"),
     *("mean_job_time", "on_time"),
 )
+_LATER_MEASURES = ("speedup", "p50_cct", "p99_cct")
+"""Their columns come last, so that the others keep their places in summary.csv."""
+MEASURES = (*_FIRST_MEASURES, *_LATER_MEASURES)
 
 
 def student_95(freedom: int) -> float:
@@ -34,13 +37,37 @@ def means(runs: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     runs = runs.with_columns(pl.lit(None, pl.Float64).alias(m) for m in MEASURES if m not in runs)
     by_seed = (
         runs.filter(pl.col("error").is_null())
-        .group_by([*keys, "seed"], maintain_order=True)
+        .group_by(list(dict.fromkeys([*keys, "seed"])), maintain_order=True)
         .agg(pl.col(MEASURES).mean())
     )
     table = by_seed.group_by(keys, maintain_order=True).agg(
         pl.len().alias("seeds"),
         pl.col(MEASURES).mean(),
+        pl.col(MEASURES).count().name.suffix("_count"),
         (pl.col(MEASURES).std() / pl.col(MEASURES).count().sqrt()).name.suffix("_ci95"),
     )
-    factor = pl.Series([student_95(seeds - 1) for seeds in table["seeds"]], dtype=pl.Float64)
-    return table.with_columns(pl.col(f"{measure}_ci95") * factor for measure in MEASURES)
+    for measure in MEASURES:  # A measure may be missing for some seeds.
+        quantiles = [student_95(max(count - 1, 0)) for count in table[f"{measure}_count"]]
+        table = table.with_columns(
+            pl.col(f"{measure}_ci95") * pl.Series(quantiles, dtype=pl.Float64)
+        )
+    parts = (_FIRST_MEASURES, _LATER_MEASURES)
+    columns = [measure + suffix for part in parts for suffix in ("", "_ci95") for measure in part]
+    return table.select(*keys, "seeds", *columns)
+
+
+def settings_of(table: pl.DataFrame) -> list[str]:
+    """The columns of a sweep's results or summary that hold its settings, except the seed."""
+    first = table.columns[: table.columns.index("seed" if "seed" in table else "seeds")]
+    return [*first, *(key for key in ("time_limit", "interval") if key in table)]
+
+
+def telling_apart(table: pl.DataFrame, keys: Sequence[str], known: Sequence[str] = ()) -> list[str]:
+    """Those of the keys that tell more rows apart than the `known` ones and the keys before."""
+    chosen: list[str] = []
+    groups = table.n_unique(known) if known else 1
+    for key in keys:
+        if key not in known and (more := table.n_unique([*known, *chosen, key])) > groups:
+            chosen.append(key)
+            groups = more
+    return chosen
