@@ -211,6 +211,8 @@ def _write_sincronia(instance: Instance, path: Path) -> None:
         raise _Unfit("a Sincronia trace needs sizes with a unit, and ports of 1 Gbit/s")
     if spaced := [text for text in instance.coflow_ids if text.split() != [text] or ":" in text]:
         raise _Unfit(f"a Sincronia trace cannot hold the id {quote(spaced[0])}")
+    if 0 < sum(text.startswith("#") for text in instance.coflow_ids) < instance.num_coflows:
+        raise _Unfit('in a Sincronia trace, an id that starts with "#" would be a comment')
     size = instance.flow_size * (SIZE_UNITS[instance.size_unit] / 1e6)
     with path.open("w", encoding="utf-8") as file:
         file.write(f"{instance.num_ports} {instance.num_coflows}\n")

@@ -17,6 +17,13 @@ class Line(NamedTuple):
     place: str
     words: list[str]
 
+    @property
+    def is_comment(self) -> bool:
+        return self.words[0].startswith("#")
+
+    def uncommented(self) -> Line:
+        return self._replace(words=" ".join(self.words).lstrip("#").split())
+
     def word(self, position: int, what: str) -> str:
         if position >= len(self.words):
             raise InputError(f"{self.place}: the line ends before {what}. Is the trace cut short?")
@@ -54,13 +61,12 @@ class Line(NamedTuple):
             )
 
 
-def _is_comment(words: list[str]) -> bool:
-    """A record may have an id such as "#1", but a number follows it."""
-    is_record = words[0].strip("#") and len(words) > 1 and words[1][0].isdigit()
-    return words[0].startswith("#") and not is_record
+def all_lines(text: str, source: str) -> Iterator[Line]:
+    """Those that are not blank, comments included."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if words := line.split():
+            yield Line(f"{source}, line {number}", words)
 
 
 def lines_of(text: str, source: str) -> Iterator[Line]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if (words := line.split()) and not _is_comment(words):
-            yield Line(f"{source}, line {number}", words)
+    return (line for line in all_lines(text, source) if not line.is_comment)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.errors import InputError, quote
+from pycoflow.errors import InputError, quote, warn
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import decode
-from pycoflow.formats.traces.lines import Line, lines_of
+from pycoflow.formats.traces.lines import Line, all_lines
 from pycoflow.model.draft import Coflow, Draft
 from pycoflow.model.limits import check_limit
 
@@ -30,7 +29,7 @@ class _Record(NamedTuple):
 
 def trace_format(text: str) -> str | None:
     """Which trace format the start of a file is in, if any."""
-    lines = [line.words for line in itertools.islice(lines_of(text, ""), _SAMPLE)]
+    lines = [line.words for line in _split_comments(text, "", _SAMPLE)[0]]
     if not lines:
         return None
     first = lines[0]
@@ -47,6 +46,31 @@ def trace_format(text: str) -> str | None:
     return "sincronia" if len(lines) > 2 or any(fits) or len(lines[1]) > 7 else "coflow-benchmark"
 
 
+def _split_comments(
+    text: str, source: str, most: int | None = None
+) -> tuple[list[Line], list[Line]]:
+    """The lines to read, at `most` so many, and the comments among them.
+
+    If every record starts like "#1", those are the ids, and not records that are commented out.
+    """
+    lines: list[Line] = []
+    comments: list[Line] = []
+    for line in all_lines(text, source):
+        (comments if line.is_comment else lines).append(line)
+        if len(lines) == most:
+            break
+    if len(lines) > 1 or (lines and len(lines[0].words) > 2):
+        return lines, comments
+    records = [line for line in comments if _has_id(line)]
+    return (lines + records)[:most], [line for line in comments if not _has_id(line)]
+
+
+def _has_id(comment: Line) -> bool:
+    """Whether it starts like a record whose id is "#1", with a number after it."""
+    first, *rest = comment.words
+    return bool(first.strip("#")) and bool(rest) and rest[0][0].isdigit()
+
+
 def _fits(parse: Callable[[Line], _Record], lines: list[Line]) -> bool:
     try:
         for line in lines:
@@ -54,6 +78,10 @@ def _fits(parse: Callable[[Line], _Record], lines: list[Line]) -> bool:
     except InputError:
         return False
     return True
+
+
+def _is_record(parse: Callable[[Line], _Record], line: Line) -> bool:
+    return bool(line.words) and (_fits(parse, [line]) or _fits(parse, _without_weights([line])))
 
 
 def _without_weights(lines: list[Line]) -> list[Line]:
@@ -71,7 +99,8 @@ def _bare_format(lines: list[Line]) -> str | None:
 def _read(format: str, file: Source, settings: Settings) -> Draft:
     source, text = file.name, decode(file.read(), file.name, settings.encoding)
     draft = Draft(source, "MB", "ms")
-    lines, parse = list(lines_of(text, source)), _PARSERS[format]
+    lines, comments = _split_comments(text, source)
+    parse = _PARSERS[format]
     bare = format == "weaver" or (lines and len(lines[0].words) >= 5)
     header = None if bare else lines.pop(0) if lines else Line(source, [])
     weights = [1.0] * len(lines)
@@ -96,11 +125,16 @@ def _read(format: str, file: Source, settings: Settings) -> Draft:
         for port in {*record.sources, *record.destinations} - used.keys():
             used[port] = line
         records.append(record)
-    if header is not None and coflows != len(records):
+    skipped = [line for line in comments if _is_record(parse, line.uncommented())]
+    counted = 0 if coflows is None else coflows - len(records)
+    if header is not None and not 0 <= counted <= len(skipped):
         raise InputError(
             f"{header.place}: the header promises {coflows:,} coflows, but the trace has "
             f"{len(records):,}. Is it cut short, or the count wrong?"
         )
+    if counted or any(map(_has_id, skipped)):
+        more = f" (and {len(skipped) - 1:,} more)" if len(skipped) > 1 else ""
+        warn(f'{skipped[0].place}: this coflow{more} is left out, since its line starts with "#".')
 
     index = _number_ports(draft, used, ports)
     for (line, sources, destinations, sizes), weight in zip(records, weights, strict=True):
