@@ -43,6 +43,8 @@ FORMATS = {
     "wfformat": Format("formats.traces.wfformat:read_wfformat"),
 }
 _TABLE_NAMES = (".csv", ".tsv", ".xlsx", ".parquet")
+_BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+"""How Parquet files and workbooks start."""
 _GLANCE = 1 << 14
 _CLUSTER = re.compile(r"^\[\[jobs\]\]\s*$", re.MULTILINE)
 _DOCUMENT = Format("formats.catalogue:read_document")
@@ -62,7 +64,10 @@ def read_draft(sources: Sequence[Source], format: str | None, settings: Settings
                 "and this input is neither."
             )
     reader: Callable[..., Draft] = load(kind.reader)
-    return reader(sources if kind.several else sources[0], settings)
+    draft = reader(sources if kind.several else sources[0], settings)
+    if kind is _TABLE and settings.encoding and sources[0].head(4).startswith(_BINARY_TABLES):
+        draft.unused_options.add("encoding")
+    return draft
 
 
 def _common_format(sources: Sequence[Source]) -> Format:
@@ -93,7 +98,7 @@ def _detect(source: Source) -> Format:
     if is_chakra(source):
         return FORMATS["chakra"]
     head = source.head()
-    if head.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if head.startswith(_BINARY_TABLES):
         return _TABLE
     if not head and belongs_to_a_log(source):
         return FORMATS["spark"]

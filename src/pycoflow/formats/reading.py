@@ -18,6 +18,12 @@ from pycoflow.model.draft import Draft
 from pycoflow.model.instance import Instance
 from pycoflow.model.units import warn_if_bare
 
+_WHY_UNUSED = {
+    "machines": "this input is not a workflow",
+    "encoding": "this format has its own encoding",
+    "zero_release": "every release time is 0 already",
+}
+
 
 @fork_safe
 def read(
@@ -83,6 +89,14 @@ def read(
     draft = read_draft(sources, format, settings)
     draft.files += (str(source.path.absolute()) for source in sources)
     instance = finish(draft, coflows, rate, zero_release, encoding)
+    if coflows is not None:
+        draft.unused_options.discard("encoding")
+    if not any(coflow.release for coflow in draft.coflows):
+        draft.unused_options.add("zero_release")
+    given = {"machines": machines, "encoding": encoding, "zero_release": zero_release}
+    for key, reason in _WHY_UNUSED.items():
+        if given[key] and key in draft.unused_options:
+            warn(f"{draft.source}: --{key.replace('_', '-')} has no effect, since {reason}.")
     return instance if split is None else instance.split(split)
 
 

@@ -118,6 +118,8 @@ class Draft:
     round_trips_error: str = ""
     job_weights: dict[str, float] = field(default_factory=dict)
     """The weights of named jobs. A coflow's own `job_weight` counts only if it names no job."""
+    unused_options: set[str] = field(default_factory=lambda: {"machines"})
+    """The arguments of `read` that mean nothing for this kind of input."""
     num_flows: int = 0
     _chunks: list[list[Any]] = field(default_factory=lambda: [[], [], [], []])
 

@@ -9,9 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from pycoflow.errors import InputError
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints, owners, sum_by
 from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.provenance import Provenance
+
+_LEAST_LOCAL_SHARE = 1e-8
+"""A link inside a host that is slower than this share of a port is lost in rounding."""
 
 
 class Marker(IntEnum):
@@ -88,6 +92,11 @@ class Instance:
             object.__setattr__(self, "marker", np.zeros(self.num_coflows, np.int64))
         if not len(self.round_trips):
             object.__setattr__(self, "round_trips", self.usual_round_trips())
+        if (self.local_rate[self.local_rate > 0] < _LEAST_LOCAL_SHARE * self.rate).any():
+            raise InputError(
+                f"{self.provenance.name}: the local rate is less than {_LEAST_LOCAL_SHARE:g} of "
+                'the port rate. Check the units of both, and write them as in "300GB/s".'
+            )
         for each in fields(self):
             value = getattr(self, each.name)
             if isinstance(value, np.ndarray):

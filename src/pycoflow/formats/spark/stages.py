@@ -20,6 +20,7 @@ from pycoflow.model.units import SIZE_UNITS
 
 def read_spark(sources: Sequence[Source], settings: Settings) -> Draft:
     draft = Draft(", ".join(source.name for source in sources), "B", "ms")
+    draft.unused_options.add("encoding")
     draft.estimates.append(
         "A Spark log does not say who sent to whom, so the senders are estimated."
     )

@@ -59,6 +59,7 @@ def workflow_draft(document: Any, source: str, settings: Settings) -> Draft:
             steps[child].parents.append(task)
 
     draft = Draft(source, "B", "ms")
+    draft.unused_options.discard("machines")
     for host in machine.values():
         draft.port(host)
     for task, (fields, place) in tasks.items():
