@@ -2,8 +2,13 @@
 
 import json
 
+import pytest
+
+import pycoflow
 from pycoflow.formats.training.chakra_records import message_class
 
+USUAL_DOUBTS = ("ignore:.*assumed to behave alike", "ignore:.*no ProfilerStep")
+"""Filters for the warnings that most of these small traces get."""
 KINDS = {
     "all-reduce": 0,
     "reduce": 1,
@@ -83,6 +88,11 @@ class Profile:
         self.add("cpu_op", "record_param_comms", time, time + 0.002, **{"Collective name": "wait"})
         return self
 
+    def span(self, name, start, end):
+        """An annotation or an operator on the program's thread."""
+        self.add("cpu_op" if "::" in name else "user_annotation", name, start, end)
+        return self
+
     def gloo(self, name, operator, start, end, floats, inputs=()):
         """A call as PyTorch records it with Gloo: an operator, and a span on another thread."""
         shapes = {"Input Dims": [[floats]], "Input type": ["float"]} if floats else {}
@@ -93,3 +103,24 @@ class Profile:
 
     def text(self):
         return json.dumps({"distributedInfo": self.info, "traceEvents": self.events})
+
+
+def read_ranks(save, *ranks, name="job", rate="8Gbps", **settings):
+    """Write each rank's trace into a folder, and read that. A port sends 1 MB in 1 ms."""
+    for rank, trace in enumerate(ranks):
+        if isinstance(trace, Profile):
+            path = save(f"{name}/rank{trace.info['rank']}.json", trace.text())
+        else:
+            path = save(f"{name}/trace.{rank}.et", chakra(*trace))
+    return pycoflow.read(path.parent, rate=rate, **settings)
+
+
+def step(instance, **options):
+    result = pycoflow.solve(instance, method="fair", quick_bound=True, **options)
+    return pytest.approx(result.steps()[0]["scheduled"], abs=0.05)
+
+
+def flows(instance):
+    """Each as its source, its destination and its size in MB."""
+    ends = (instance.flow_src, instance.flow_dst, instance.flow_size / 1e6)
+    return sorted(zip(*(column.tolist() for column in ends), strict=True))

@@ -6,19 +6,14 @@ import json
 import pytest
 
 import pycoflow
-from training import Profile, chakra, node
+from training import USUAL_DOUBTS, Profile, chakra, flows, node
 
 MB = 10**6
-pytestmark = pytest.mark.filterwarnings("ignore:.*assumed to behave alike")
+pytestmark = pytest.mark.filterwarnings(*USUAL_DOUBTS)
 
 
 def makespan(instance, **settings):
     return pytest.approx(pycoflow.solve(instance, objective="makespan", **settings).value)
-
-
-def flows(instance):
-    ends = zip(instance.flow_src, instance.flow_dst, instance.flow_size / MB, strict=True)
-    return sorted((int(src), int(dst), size) for src, dst, size in ends)
 
 
 @pytest.fixture
@@ -169,7 +164,6 @@ def test_split_sizes_and_sends_in_the_profiler(job):
         ),
         ([Profile().collective("allreduce", 1, 0, 1)] * 2, "it is the trace of rank 0, as is"),
         ([Profile(0, 2).kernel(0, 1), Profile(1, 3).kernel(0, 1)], "one of 3 ranks, but"),
-        ([Profile().collective("shuffle", 1, 0, 1)], '"shuffle" is not a known collective'),
         ([Profile().collective("allreduce", 1, 0, 1, dtype="Trit")], 'data type "Trit"'),
         ([Profile(newer=False).collective("all_reduce", 0, 0, 1)], "record_shapes=True"),
         ([Profile().kernel(0, 1)], "no communication"),

@@ -1,41 +1,20 @@
 """Training traces: steps, waits, backends, rings and local rates. A port sends 1 MB in 1 ms."""
 
+from functools import partial
+
 import pytest
 
 import pycoflow
-from training import Profile, chakra, node
+from training import USUAL_DOUBTS, Profile, flows, node, read_ranks, step
 
 MB = 250_000
 """Floats."""
-pytestmark = pytest.mark.filterwarnings("ignore:.*contradicts", "ignore:.*assumed to behave alike")
+pytestmark = pytest.mark.filterwarnings("ignore:.*contradicts", *USUAL_DOUBTS)
 
 
 @pytest.fixture
 def read(save):
-    def run(*ranks, name="job", **settings):
-        for rank, trace in enumerate(ranks):
-            if isinstance(trace, Profile):
-                path = save(f"{name}/rank{rank}.json", trace.text())
-            else:
-                path = save(f"{name}/trace.{rank}.et", chakra(*trace))
-        return pycoflow.read(path.parent, rate="8Gbps", **settings)
-
-    return run
-
-
-def step(instance, **options):
-    return pytest.approx(
-        pycoflow.solve(instance, method="fair", **options).steps()[0]["scheduled"], abs=0.05
-    )
-
-
-def flows(instance):
-    ends = (
-        instance.flow_src.tolist(),
-        instance.flow_dst.tolist(),
-        (instance.flow_size / 1e6).tolist(),
-    )
-    return sorted(zip(*ends, strict=True))
+    return partial(read_ranks, save)
 
 
 def test_profiler_steps_are_counted_with_the_time_before_their_kernels(read):

@@ -83,30 +83,41 @@ def read_rank(source: Source, warn_once: Callable[[str], None], data_only: bool 
 def _with_more_order(
     nodes: dict[int, Any], deps: dict[int, list[int]], order: list[int]
 ) -> list[int]:
-    """Add to `deps` the control dependencies, and that a stream computes one node at a time.
+    """Add to `deps` the control dependencies, and that a stream runs one node at a time.
 
-    A stream first takes the nodes that wait for fewer transfers, so that compute overlaps them.
+    If transfers name their streams, the file is a recording, and its order holds. Otherwise a
+    stream first takes the nodes that wait for fewer transfers, so that compute overlaps them.
     """
     both = {n: [*deps[n], *(d for d in nodes[n].ctrl_deps if d in nodes and d != n)] for n in deps}
     # Traces converted from PyTorch list a node's caller there, which may come after it.
     if (longer := _in_order(both)) is not None:
         deps |= both
         order = longer
-    transfers_before: dict[int, int] = {}
-    for number in order:
-        own = nodes[number].type in records.COMMUNICATION
-        transfers_before[number] = own + max((transfers_before[d] for d in deps[number]), default=0)
-    order = sorted(order, key=transfers_before.__getitem__)
-    latest: dict[Any, int] = {}
-    for number in order:
-        node = nodes[number]
-        if node.type == records.COMPUTE and node.duration:
-            given = records.attributes(node)
-            if not given.get("is_cpu_op"):
-                stream = str(given.get("stream", given.get("tid")))
-                deps[number] += [latest[stream]] if stream in latest else []
-                latest[stream] = number
+    streams = {number: _stream(nodes[number]) for number in order}
+    streams = {number: stream for number, stream in streams.items() if stream is not None}
+    if not any(nodes[number].type in records.COMMUNICATION for number in streams):
+        transfers_before: dict[int, int] = {}
+        for number in order:
+            most = max((transfers_before[earlier] for earlier in deps[number]), default=0)
+            transfers_before[number] = most + (nodes[number].type in records.COMMUNICATION)
+        order = sorted(order, key=transfers_before.__getitem__)
+    latest: dict[str | None, int] = {}
+    for number in filter(streams.__contains__, order):
+        if streams[number] in latest:
+            deps[number].append(latest[streams[number]])
+        latest[streams[number]] = number
     return order
+
+
+def _stream(node: Any) -> str | None:
+    """The stream that a node occupies. Compute that names none shares one; a transfer does not."""
+    transfers = node.type in records.COMMUNICATION
+    if not transfers and not (node.type == records.COMPUTE and node.duration):
+        return None
+    given = records.attributes(node)
+    if given.get("is_cpu_op") or (transfers and "stream" not in given):
+        return None
+    return str(given.get("stream", given.get("tid")))
 
 
 def _in_order(deps: dict[int, list[int]]) -> list[int] | None:
@@ -145,12 +156,12 @@ def _operation(
     if "comm_size" not in given and given.get("is_cpu_op"):
         return None
     label = f"node {node.id}: {node.name.partition('(')[0][:60]}"
+    group = Group(str(given.get("pg_name") or "0"))
     if node.type != records.COLLECTIVE:
-        sends = node.type == records.SEND
-        peer, tag = whole("comm_dst" if sends else "comm_src"), str(given.get("comm_tag", 0))
-        return Operation(
-            SEND if sends else RECEIVE, after, label, whole("comm_size"), peer=peer, tag=tag
-        )
+        kind, key = (SEND, "comm_dst") if node.type == records.SEND else (RECEIVE, "comm_src")
+        peer = whole(key) if key in given else None
+        tag = str(given.get("comm_tag", 0))
+        return Operation(kind, after, label, whole("comm_size"), group, peer, tag)
     if (number := whole("comm_type")) >= len(_KINDS):
         raise InputError(f"{place}: comm_type {number} is not a known collective.")
     if isinstance(dims := given.get("involved_dim"), list) and not all(dims):
@@ -161,9 +172,7 @@ def _operation(
         )
     size = 0 if _KINDS[number] == "barrier" else whole("comm_size")
     root = whole("comm_src") if "comm_src" in given else None
-    return Operation(
-        _KINDS[number], after, label, size, Group(str(given.get("pg_name") or "0")), root
-    )
+    return Operation(_KINDS[number], after, label, size, group, root)
 
 
 def _declared_groups(text: str, rank: Rank) -> dict[str, tuple[int, ...]]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections import deque
 from collections.abc import Set
 
-from pycoflow.errors import warn
+import numpy as np
+
+from pycoflow.errors import InputError, warn
 from pycoflow.formats.training.collectives import ALIKE_IN_SIZE, RECEIVE, SEND
 from pycoflow.formats.training.ranks import Group, Operation, Rank
 
@@ -65,11 +68,33 @@ def _fits(group: Group, first: Operation, pending: dict[int, deque[Operation]]) 
     )
 
 
+def completed_group(first: list[int], size: int, last: int | None) -> tuple[list[int], bool]:
+    """All ranks of a group of which the profiler lists only the first and the last.
+
+    The distances between the first ranks are repeated, with the shortest period that leads to the
+    last rank. Also returns whether there is such a period. If not, the rest are spaced evenly.
+    """
+    distances = np.diff(first)
+    for period in range(1, len(distances) + 1):
+        repeated = np.resize(distances[:period], max(size - 1, len(distances)))
+        ranks: list[int] = np.cumsum([first[0], *repeated]).tolist()
+        repeats = period == 1 or last is not None or 2 * period <= len(distances)
+        if repeats and ranks[: len(first)] == first and last in (None, ranks[-1]):
+            if len(set(ranks)) == size and min(ranks) >= 0:
+                return ranks, True
+            break
+    missing = max(size - len(first), 0)
+    rest = np.linspace(first[-1], first[-1] + missing if last is None else last, missing + 1)
+    return list(dict.fromkeys([*first, *rest.round().astype(int).tolist()])), False
+
+
 def represented_shifts(members: tuple[int, ...], world: int, traced: Set[int]) -> list[int]:
     """How far from this group lie the groups that it stands for, itself included.
 
-    Evenly spaced groups tile the ranks. The tiles with no traced rank are dealt out to the others.
+    Groups of its shape tile the ranks. The tiles with no traced rank are dealt out to the others.
     """
+    if len(traced) == world:
+        return [0]
     shifts = _tiling(members, world)
     seen = [s for s in shifts if any(member + s in traced for member in members)]
     unseen = sorted(set(shifts) - set(seen))
@@ -77,12 +102,39 @@ def represented_shifts(members: tuple[int, ...], world: int, traced: Set[int]) -
 
 
 def _tiling(members: tuple[int, ...], world: int) -> list[int]:
-    stride = members[1] - members[0] if len(members) > 1 else 0
-    span = stride * len(members)
-    if stride <= 0 or world % span or members[0] % span >= stride:
-        return [0]
-    if members != tuple(range(members[0], members[0] + span, stride)):
-        return [0]
-    return [
-        block + first - members[0] for block in range(0, world, span) for first in range(stride)
-    ]
+    """The shifts with which the group covers every rank once; or only 0, if there are none."""
+    shifts = []
+    covered: set[int] = set()
+    lowest = min(members)
+    for rank in range(world):
+        if rank not in covered:
+            shifts.append(rank - lowest)
+            covered.update(member + shifts[-1] for member in members)
+    exact = len(shifts) * len(members) == world == len(covered) and len(members) > 1
+    return shifts if exact and 0 in shifts else [0]
+
+
+def resolve_peers(rank: Rank, groups: dict[str, tuple[int, ...]], world: int) -> None:
+    """Give a send or a receive that names no peer the other rank of its group."""
+    for operation in rank.operations:
+        if operation.kind in (SEND, RECEIVE) and operation.peer is None:
+            members = members_of(operation, groups, world) or ()
+            if len(members) != 2 or rank.number not in members:
+                raise InputError(
+                    f"{rank.source}, {operation.label}: the {operation.kind} does not say which "
+                    "rank is at the other end, and its group is not one of two ranks. Chakra's "
+                    "converter leaves that out, so give the profiler's traces of the run instead."
+                )
+            operation.peer = members[1 - members.index(rank.number)]
+
+
+def members_of(
+    operation: Operation, groups: dict[str, tuple[int, ...]], world: int
+) -> tuple[int, ...] | None:
+    name, listed = operation.group
+    return listed or groups.get(name) or (_everyone(world) if name == "0" else None)
+
+
+@functools.lru_cache(1)
+def _everyone(world: int) -> tuple[int, ...]:
+    return tuple(range(world))

@@ -6,14 +6,11 @@ import graphlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from pycoflow.errors import InputError
 from pycoflow.formats.settings import Settings
 from pycoflow.formats.training.collectives import Collective, Flows
-from pycoflow.formats.training.ranks import START, After, RecordedTimes
-from pycoflow.model.units import gigabits, port_rate, warn_if_bare
-
-_LEAST_LOCAL_GBPS = 1e-6
-"""A slower link inside a host is a mistake in the unit, and is lost in rounding beside a port."""
+from pycoflow.formats.training.ranks import START, After
+from pycoflow.formats.training.recorded_times import RecordedTimes
+from pycoflow.model.units import port_rate, warn_if_bare
 
 
 @dataclass(slots=True)
@@ -78,7 +75,8 @@ class Cluster:
 
 def configured(jobs: Sequence[Job], settings: Settings) -> list[Job]:
     """The jobs with the repeats, ranks on a host and local rate of the settings."""
-    local_rate = _local_rate(settings.local_rate)
+    local_rate = 0.0 if settings.local_rate is None else port_rate(settings.local_rate, "B")
+    warn_if_bare(settings.local_rate, "B", "--local-rate")
     return [
         replace(
             job,
@@ -93,16 +91,3 @@ def configured(jobs: Sequence[Job], settings: Settings) -> list[Job]:
 def cluster_of(jobs: Sequence[Job], source: str, settings: Settings) -> Cluster:
     """For an input that lists no hosts."""
     return Cluster(source, configured(jobs, settings), encoding=settings.encoding)
-
-
-def _local_rate(given: float | str | None) -> float:
-    if given is None:
-        return 0.0
-    rate = port_rate(given, "B")
-    if gigabits(rate, "B") < _LEAST_LOCAL_GBPS:
-        raise InputError(
-            f"the local rate {given} is below 1 kbit/s, which is too slow to simulate. "
-            'Check its unit, and write it as in "300GB/s".'
-        )
-    warn_if_bare(given, "B", "--local-rate")
-    return rate

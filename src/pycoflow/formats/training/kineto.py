@@ -63,4 +63,11 @@ def _rank(document: Any, source: Source, warn_once: Callable[[str], None]) -> Ra
             "it names no groups, though it seems to use several. All are taken to hold every rank."
         )
     add_operations(rank, calls, events)
+    if calls and not events.steps:
+        updates = len({int(update["ts"]) for update in events.updates})
+        seen = f", although the optimizer runs {updates} times" if updates > 1 else ""
+        warn_once(
+            f"it has no ProfilerStep spans, so all of it counts as one step{seen}. To mark the "
+            "steps, give the profiler a schedule, and call its step() after each."
+        )
     return rank

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 import re
 from collections import defaultdict, deque
@@ -12,6 +13,7 @@ from typing import Any
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.training.collectives import RECEIVE, SEND
+from pycoflow.formats.training.groups import completed_group
 from pycoflow.formats.training.kineto_events import COLLECTIVE_NAME, Event, Events, plain_name
 from pycoflow.formats.training.ranks import EVERYONE, Group, Operation, Rank
 from pycoflow.model.draft import amount
@@ -25,10 +27,12 @@ _KINDS = {
     **{kind: kind for kind in ("broadcast", "reduce", "gather", "scatter", "barrier", SEND)},
     "recv": RECEIVE,
 }
-_VARIANTS = re.compile(
-    r"[^a-z]|coalesced|intotensor|tensor|base|single|oop|anysource|sparse|(?<=all)v|(?<=er)v$"
-)
+_VARIANTS = re.compile("coalesced|intotensor|tensor|base|single|impl$|oop|anysource|sparse")
+"""Parts of a name that do not change the kind of collective."""
 _NO_TRAFFIC = ("wait", "init", "split", "", "destroy")
+_UNKNOWN = "unknown"
+_MOST_OVERTAKEN = 8
+"""How many earlier calls a call may overtake on Gloo's threads."""
 _ROOTED = ("broadcast", "reduce", "gather", "scatter")
 _BYTES = {
     name: size
@@ -57,14 +61,20 @@ class Call:
         return bool(self.event["name"].startswith(("gloo:", "mpi:")))
 
     @property
+    def is_synchronous(self) -> bool:
+        """Whether the operator's argument `async_op`, its only truth value, was false."""
+        inputs = self.dispatch and self.dispatch["args"].get("Concrete Inputs")
+        return "False" in (inputs or ())
+
+    @property
     def time(self) -> float:
         """When the program made the call. Gloo's threads may take it up much later."""
         return float((self.dispatch if self.on_processor and self.dispatch else self.event)["ts"])
 
 
 def calls_in(events: Events, rank: Rank, warn_once: Callable[[str], None]) -> list[Call]:
-    """Kernels that communicate but have no size are named in a warning, and moved to compute."""
-    records = list(_outermost(events.records, rank))
+    """Transfers that cannot be sized are named in a warning, and moved to compute."""
+    records = list(_outermost(events.records))
     dispatches = _dispatches_of(records, events.dispatches)
     calls = [
         Call(_operation(event, dispatch, kind, rank, warn_once), event, dispatch=dispatch)
@@ -87,8 +97,15 @@ def calls_in(events: Events, rank: Rank, warn_once: Callable[[str], None]) -> li
             f"the size of the communication in {listed} is not recorded, so those kernels keep "
             "their recorded time, as if they were compute."
         )
-        events.compute += sizeless
-    return calls
+    unknown = [call for call in calls if call.operation.kind == _UNKNOWN]
+    for call in unknown:
+        warn_once(
+            f"{quote(_name(call.event))} is not a known collective, so its size is not known. It "
+            "keeps its recorded time, as if it were compute."
+        )
+    events.compute += sizeless + [call.kernel for call in unknown if call.kernel]
+    events.unsized += sizeless + [call.kernel or call.event for call in unknown]
+    return [call for call in calls if call.operation.kind != _UNKNOWN]
 
 
 def _dispatches_of(records: list[tuple[Event, str]], dispatches: list[Event]) -> list[Event | None]:
@@ -107,9 +124,21 @@ def _dispatches_of(records: list[tuple[Event, str]], dispatches: list[Event]) ->
         outer = around.get(event.get("tid"))
         if outer is not None and event["ts"] <= outer["ts"] + outer["dur"]:
             found.append(outer)
+        elif queues[kind] and outer is None:
+            # Gloo has several threads, so a later call may start first. Its shape tells it apart.
+            waiting = itertools.islice(queues[kind], _MOST_OVERTAKEN)
+            position = next((n for n, each in enumerate(waiting) if _has_shape(each, event)), 0)
+            found.append(queues[kind][position])
+            del queues[kind][position]
         else:
-            found.append(queues[kind].popleft() if queues[kind] and outer is None else None)
+            found.append(None)
     return found
+
+
+def _has_shape(dispatch: Event, record: Event) -> bool:
+    """Whether one of the operator's tensors has the shape of the record's first."""
+    shapes = record["args"].get("Input Dims")
+    return bool(shapes) and str(shapes[0]) in str(dispatch["args"].get("Input Dims"))
 
 
 def _library_calls(
@@ -169,7 +198,7 @@ def _attach_kernels(
             while last > 0 and own[last - 1].kernel is None and _batched(own[last - 1], own[last]):
                 last -= 1
                 own[last].kernel = kernel
-        elif kind := _kind(kernel["args"].get("Collective name", ""), kernel, rank):
+        elif kind := kernel["args"].get("Collective name") and _kind(kernel):
             calls.append(Call(_operation(kernel, None, kind, rank, warn_once), kernel, kernel))
         else:
             sizeless.append(kernel)
@@ -182,14 +211,13 @@ def _batched(earlier: Call, later: Call) -> bool:
     return len(kinds) == 1 or kinds == {SEND, RECEIVE}
 
 
-def _outermost(records: list[Event], rank: Rank) -> Iterator[tuple[Event, str]]:
+def _outermost(records: list[Event]) -> Iterator[tuple[Event, str]]:
     """Each call once: newer files put an annotation inside the operator that has the details."""
     until: dict[Any, float] = {}
     for event in sorted(
         records, key=lambda event: (event["ts"], "Collective name" not in event["args"])
     ):
-        name = event["args"].get("Collective name") or event["name"].partition(":")[2].split(" ")[0]
-        if (kind := _kind(name, event, rank)) is None:
+        if (kind := _kind(event)) is None:
             continue
         if "Collective name" in event["args"]:
             until[event.get("tid")] = event["ts"] + event["dur"]
@@ -198,16 +226,24 @@ def _outermost(records: list[Event], rank: Rank) -> Iterator[tuple[Event, str]]:
             yield event, kind
 
 
+def _name(event: Event) -> str:
+    """That of its collective, from its details or from a title such as "nccl:send 0->1"."""
+    return str(
+        event["args"].get("Collective name") or event["name"].partition(":")[2].split(" ")[0]
+    )
+
+
 def _plain(name: str) -> str:
-    plain = _VARIANTS.sub("", _VARIANTS.sub("", name.lower()))
-    return "barrier" if "barrier" in plain else plain
+    plain = _VARIANTS.sub("", re.sub("[^a-z]", "", name.lower()))
+    if "barrier" in plain:
+        return "barrier"
+    return plain if plain in _KINDS else plain.removesuffix("v")
 
 
-def _kind(name: Any, event: Event, rank: Rank) -> str | None:
-    plain = _plain(str(name))
-    if plain not in _KINDS and plain not in _NO_TRAFFIC:
-        raise InputError(f"{_place(event, rank)}: {quote(name)} is not a known collective.")
-    return _KINDS.get(plain)
+def _kind(event: Event) -> str | None:
+    """None for a call that sends nothing."""
+    plain = _plain(_name(event))
+    return None if plain in _NO_TRAFFIC else _KINDS.get(plain, _UNKNOWN)
 
 
 def _place(event: Event, rank: Rank) -> str:
@@ -226,8 +262,14 @@ def _operation(
 ) -> Operation:
     given, place = event["args"], _place(event, rank)
     operation = Operation(
-        kind, {}, f"ts {event['ts']}", turn=event["ts"], group=_group(given, rank)
+        kind,
+        {},
+        f"ts {event['ts']}",
+        turn=(dispatch or event)["ts"],
+        group=_group(given, rank, warn_once),
     )
+    if kind == _UNKNOWN:
+        return operation
     operation.group_unknown = not given.keys() & {"Group size", "Process Group Name"}
     inputs = [] if dispatch is None else dispatch["args"].get("Concrete Inputs") or []
     # The first number among an operator's inputs is its root or its peer, as a place in the group.
@@ -301,23 +343,29 @@ def _numbers(listed: Any) -> list[int]:
     return [int(number) for number in re.findall(r"\d{1,18}", str(listed))]
 
 
-def _group(given: Event, rank: Rank) -> Group:
-    name, listed = given.get("Process Group Name"), str(given.get("Process Group Ranks", ""))
-    size, ranks = given.get("Group size"), _numbers(listed)
+def _group(given: Event, rank: Rank, warn_once: Callable[[str], None]) -> Group:
+    name = given.get("Process Group Name")
     if name is not None and str(name) in rank.groups:
         return Group(str(name), rank.groups[str(name)])
-    if "..." in listed or not ranks:
-        first, stride = given.get("Global rank start", -1), given.get("Global rank stride", -1)
-        if len(ranks) > 2:
-            first, stride = ranks[0], ranks[1] - ranks[0]
+    size = given.get("Group size")
+    listed, dots, last = str(given.get("Process Group Ranks", "")).partition("...")
+    ranks = _numbers(listed)
+    if dots or not ranks:
         if size is None or size == rank.world:
-            return (
-                EVERYONE
-                if name is None
-                else Group(str(name), tuple(range(rank.world or 0)) or None)
-            )
+            everyone = tuple(range(rank.world or 0))
+            return EVERYONE if name is None else Group(str(name), everyone or None)
         check_limit("ports", size, rank.source)
-        ranks = list(range(first, first + stride * size, stride)) if first >= 0 < stride else []
+        if len(ranks) < 2:
+            first = given.get("Global rank start", -1)
+            stride = given.get("Global rank stride", -1)
+            ranks = list(range(first, first + stride * size, stride)) if first >= 0 < stride else []
+        else:
+            ranks, certain = completed_group(ranks, size, next(iter(_numbers(last)), None))
+            if not certain:
+                warn_once(
+                    f"the profiler shortened the list of ranks in group {quote(name)}, and the "
+                    "rest follow no pattern. They are taken to be evenly spaced."
+                )
     return Group(
         f"of {size}" if name is None and not ranks else str(name or ranks), tuple(ranks) or None
     )

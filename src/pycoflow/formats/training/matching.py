@@ -6,7 +6,7 @@ import functools
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,14 @@ from pycoflow.formats.training.collectives import (
     Collective,
     Flows,
     count_flows,
+    in_each,
 )
-from pycoflow.formats.training.groups import infer_groups, represented_shifts
+from pycoflow.formats.training.groups import (
+    infer_groups,
+    members_of,
+    represented_shifts,
+    resolve_peers,
+)
 from pycoflow.formats.training.jobs import Job, Transfer
 from pycoflow.formats.training.ranks import (
     JOIN,
@@ -29,12 +35,23 @@ from pycoflow.formats.training.ranks import (
     Group,
     Operation,
     Rank,
-    RecordedTimes,
     merge,
 )
+from pycoflow.formats.training.recorded_times import recorded_times
 from pycoflow.model.limits import check_limit
 
 _Matched = list[tuple[Rank, Operation]]
+
+
+class _Key(NamedTuple):
+    """What the partners of a transfer have in common."""
+
+    is_send: bool
+    name: object
+    """Of the group, or the tag of a send."""
+    ranks: tuple[int, ...]
+    """The group's members, or the sender and the receiver."""
+    turn: int = 0
 
 
 def job_of(
@@ -43,40 +60,48 @@ def job_of(
     """`groups` and `world` are what is known besides the ranks' own files."""
     ranks = sorted(ranks, key=lambda rank: rank.number)
     world = _world(source, ranks, groups, world)
-    job, present = Job(name, source, world), {rank.number for rank in ranks}
-    if len(ranks) < world:
-        warn(
-            f"{source}: it has the traces of {len(ranks):,} of {world:,} ranks. "
-            "The others are assumed to behave alike."
-        )
+    job = Job(name, source, world)
+    present = {rank.number for rank in ranks}
     infer_groups(source, ranks, world)
     shifts_of = functools.cache(lambda members: represented_shifts(members, world, present))
-    # Ranks leave a step together, so one that took longer only entered it early and waited.
-    job.recorded = RecordedTimes(
-        *(
-            min((time for time in times if time is not None), default=None)
-            for times in zip(*(rank.recorded for rank in ranks), strict=True)
-        )
-    )
     shortest = min((rank.span for rank in ranks if rank.span), default=0.0)
+    matches: dict[_Key, _Matched] = defaultdict(list)
     for rank in ranks:
         rank.align_start(shortest)
-    job.step_ends = [{} for _ in range(min(len(rank.step_ends) for rank in ranks))]
-    matches: dict[Any, _Matched] = defaultdict(list)
-    for rank in ranks:
-        for key, operation in _keyed(rank, groups | rank.groups, world):
+        known = groups | rank.groups
+        resolve_peers(rank, known, world)
+        for key, operation in _keyed(rank, known, world):
             matches[key].append((rank, operation))
-    numbers, flows, lacking = dict[int, int](), 0, []
+    job.step_ends = [{} for _ in range(min(len(rank.step_ends) for rank in ranks))]
+    job.recorded = recorded_times(ranks, ([o for _, o in met] for met in matches.values()))
+    numbers: dict[int, int] = {}
+    lacking = []
+    senders: set[int] = set()
+    flows = 0
     for key, met in matches.items():
-        members = key[1]
-        shifts = [0] if key[0] is None else shifts_of(members)
-        flows += count_flows(met[0][1].kind, len(members)) * len(shifts)
-        check_limit("flows", flows, source)
-        if len(met) < len(present.intersection(members)):
+        rank, first = met[0]
+        if key.is_send:
+            members = members_of(first, groups | rank.groups, world) or ()
+            shifts = shifts_of(members) if set(key.ranks).issubset(members) else [0]
+            transfer = _send(key, met, shifts)
+            senders.update(np.add.outer(shifts, list(present & set(key.ranks))).ravel().tolist())
+            flows += len(shifts)
+        else:
+            shifts = shifts_of(key.ranks)
+            flows += count_flows(first.kind, len(key.ranks)) * len(shifts)
+            check_limit("flows", flows, source)
+            transfer = _collective(key, met, world, shifts)
+        if len(met) < len(present.intersection(key.ranks)):
             lacking.append(met[0])
-        transfer = _send(key, met) if key[0] is None else _collective(key, met, world, shifts)
         numbers |= {id(operation): len(job.transfers) for _, operation in met}
         job.transfers.append(transfer)
+    if len(ranks) < world:
+        left_out = senders and len(senders | present) < world
+        warn(
+            f"{source}: it has the traces of {len(ranks):,} of {world:,} ranks. "
+            "The others are assumed to behave alike"
+            + (", but sends between them are left out. Trace every rank." if left_out else ".")
+        )
     if lacking:
         rank, operation = lacking[0]
         warn(
@@ -129,19 +154,18 @@ def _world(
 
 def _keyed(
     rank: Rank, groups: dict[str, tuple[int, ...]], world: int
-) -> Iterator[tuple[Any, Operation]]:
-    """Each transfer under what its partners will have too: group or tag, ranks, and turn."""
-    turns, everyone = Counter[Any](), tuple(range(world))
+) -> Iterator[tuple[_Key, Operation]]:
+    turns = Counter[tuple[_Key, bool]]()
     for operation in sorted(rank.operations, key=lambda operation: operation.turn):
-        name, listed = operation.group
         if operation.kind == JOIN:
             continue
         if operation.kind in (SEND, RECEIVE):
-            ends = (rank.number, operation.peer)[:: 1 if operation.kind == SEND else -1]
-            key: Any = (None, ends, operation.tag)
+            assert operation.peer is not None
+            ends = (rank.number, operation.peer)
+            key = _Key(True, operation.tag, ends if operation.kind == SEND else ends[::-1])
         else:
-            members = listed or groups.get(name) or (everyone if name == "0" else None)
-            if members is None:
+            name = operation.group.name
+            if (members := members_of(operation, groups, world)) is None:
                 raise InputError(
                     f"{rank.source}, {operation.label}: nothing says which ranks are in the group "
                     f"{quote(name)}. Put a JSON file beside the traces that does, such as "
@@ -152,26 +176,30 @@ def _keyed(
                     f"{rank.source}, {operation.label}: rank {rank.number} is not in its group "
                     f"{quote(name)}."
                 )
-            key = (name, members)
+            key = _Key(False, name, members)
         turns[key, operation.kind == RECEIVE] += 1
-        yield (*key, turns[key, operation.kind == RECEIVE]), operation
+        yield key._replace(turn=turns[key, operation.kind == RECEIVE]), operation
 
 
-def _send(key: Any, met: _Matched) -> Transfer:
-    (src, dst), (rank, operation) = key[1], max(met, key=lambda each: each[1].kind == SEND)
+def _send(key: _Key, met: _Matched, shifts: list[int]) -> Transfer:
+    src, dst = key.ranks
+    rank, operation = max(met, key=lambda each: each[1].kind == SEND)
     if len({other.size for _, other in met}) > 1:
-        raise _disagreement(met[0], met[1], f"send {key[-1]} from rank {src} to {dst}")
+        raise _disagreement(met[0], met[1], f"send {key.turn} from rank {src} to {dst}")
     flows: Flows = np.array([src]), np.array([dst]), np.array([float(operation.size)])
-    return Transfer(f"send {src}>{dst} #{key[-1]} (rank {rank.number}, {operation.label})", flows)
+    label = f"send {src}>{dst} #{key.turn} (rank {rank.number}, {operation.label})"
+    return Transfer(label, in_each(flows, shifts))
 
 
-def _collective(key: Any, met: _Matched, world: int, shifts: list[int]) -> Transfer:
-    (name, members, turn), (rank, first) = key, met[0]
+def _collective(key: _Key, met: _Matched, world: int, shifts: list[int]) -> Transfer:
+    _, name, members, turn = key
+    rank, first = met[0]
     for other in met[1:]:
         if other[1].kind != first.kind or (
             first.kind in ALIKE_IN_SIZE and other[1].size != first.size
         ):
-            raise _disagreement(met[0], other, f"collective {turn} of group {quote(name)}")
+            unnamed = first.group_unknown and world > 2
+            raise _disagreement(met[0], other, f"collective {turn} of group {quote(name)}", unnamed)
     own = {each.number: operation for each, operation in met}
     sizes = [own.get(member, first).size for member in members]
     splits = [
@@ -191,15 +219,18 @@ def _collective(key: Any, met: _Matched, world: int, shifts: list[int]) -> Trans
 
 
 def _disagreement(
-    one: tuple[Rank, Operation], other: tuple[Rank, Operation], what: str
+    one: tuple[Rank, Operation], other: tuple[Rank, Operation], what: str, unnamed: bool = False
 ) -> InputError:
     first, second = (
         f"{o.kind} of {o.size:,.0f} B in {rank.source} ({o.label})" for rank, o in (one, other)
     )
-    return InputError(
-        f"the ranks disagree on {what}: it is {first}, but {second}. "
-        "Are the traces from one run, and of the same steps?"
+    cause = (
+        "So the ranks use different groups, which this older trace does not record. Profile again "
+        "with PyTorch 2.4 or later."
+        if unnamed
+        else "Are the traces from one run, and of the same steps?"
     )
+    return InputError(f"the ranks disagree on {what}: it is {first}, but {second}. {cause}")
 
 
 def _connect(

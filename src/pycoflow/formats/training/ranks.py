@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+from pycoflow.model.arrays import Floats
+
 START = -1
 """In place of an operation's number: the start of the step."""
 JOIN = "join"
@@ -43,16 +45,8 @@ class Operation:
     """The root's place in the group, where the trace gives that and not its rank."""
     group_unknown: bool = False
     """Whether the trace names no group for it, so that `group` is only the default."""
-
-
-class RecordedTimes(NamedTuple):
-    """Means over the recorded steps. Each is None if the trace does not show it."""
-
-    step: float | None = None
-    collectives: float | None = None
-    """The time in a step during which at least one collective ran."""
-    exposed: float | None = None
-    """The part of that during which the device computed nothing."""
+    ran: tuple[float, float] | None = None
+    """Its recorded start and end, on the rank's clock."""
 
 
 @dataclass
@@ -66,7 +60,12 @@ class Rank:
     end: After = field(default_factory=dict)
     step_ends: list[After] = field(default_factory=list)
     """When each recorded step but the last ends."""
-    recorded: RecordedTimes = RecordedTimes()  # noqa: RUF009
+    step_times: list[float] = field(default_factory=list)
+    """How long each recorded step took."""
+    kernels: Floats | None = None
+    """The recorded start and end of each compute kernel; None without a device."""
+    unsized: list[tuple[float, float]] = field(default_factory=list)
+    """The start and end of each transfer of unknown size. It is modelled as compute."""
     lead: float = 0.0
     """The time from the start of the first step to the rank's first work."""
     span: float = 0.0

@@ -15,7 +15,7 @@ from warnings import catch_warnings
 from pycoflow.errors import InputError, warn
 from pycoflow.formats.documents import read_json_document
 from pycoflow.formats.folders import files_in
-from pycoflow.formats.settings import Settings
+from pycoflow.formats.settings import Settings, is_table
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import decode_head
 from pycoflow.formats.training import chakra, kineto
@@ -71,6 +71,8 @@ def _read(format: str, sources: Sequence[Source], settings: Settings) -> Draft:
     cluster = cluster_of(jobs, ", ".join(source.name for source in sources), settings)
     draft = build_draft(cluster, settings.placement, settings.seed)
     draft.files += files
+    if not is_table(settings.placement):
+        draft.unused_options.add("encoding")
     return draft
 
 
@@ -186,7 +188,8 @@ def _job(name: str, traces: _Traces, groups: dict[str, tuple[int, ...]], setting
                 f"{source}: its ranks would deadlock if each computed one node at a time, so "
                 "nodes run at once."
             )
-    if not any(transfer.name for transfer in job.transfers):
+    unsized = any(rank.unsized for rank in traces.ranks)
+    if not unsized and not any(transfer.name for transfer in job.transfers):
         raise InputError(
             f"{source}: there is no communication in it. Record a step of a job that runs on "
             "several ranks, with CPU and CUDA activities."
