@@ -15,6 +15,7 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
 from pycoflow.model.limits import whole_number
 from pycoflow.report import comparison_charts, trends, utilisation
+from pycoflow.report import gantt as _gantt
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
 from pycoflow.report.chart import Chart
@@ -27,12 +28,15 @@ __all__ = [
     "against_bound",
     "against_cores",
     "cct_distributions",
+    "cct_tails",
     "core_utilisation",
     "gantt",
+    "job_losses",
     "job_times",
     "port_utilisation",
     "precedence",
     "save",
+    "speedups",
     "timeline",
     "trend",
 ]
@@ -65,20 +69,21 @@ def _figure(chart: Chart) -> go.Figure:
     return figure
 
 
-def timeline(result: Result) -> go.Figure:
+def timeline(result: Result, job: str | None = None) -> go.Figure:
     """Plot when each coflow waits, computes and sends, grouped by job.
 
     Args:
         result: What `solve` returned.
+        job: The id of the job to show. The default is the whole run.
 
     Returns:
         A Plotly figure.
 
     Raises:
-        InputError: The argument is not a result.
+        InputError: The argument is not a result, or the job is unknown.
     """
     _require(result, Answer, "timeline")
-    return _figure(_timeline.timeline(result))
+    return _figure(_timeline.timeline(result, job))
 
 
 def gantt(result: Result) -> go.Figure:
@@ -94,7 +99,7 @@ def gantt(result: Result) -> go.Figure:
         InputError: The argument is not a result, or its schedule is missing or too large to draw.
     """
     _require(result, Answer, "gantt")
-    chart = _timeline.gantt(result)
+    chart = _gantt.gantt(result)
     if chart is None:
         raise InputError("the schedule is too large for a Gantt chart. Use write_trace instead.")
     return _figure(chart)
@@ -168,6 +173,42 @@ def cct_distributions(comparison: Comparison, cores: int | None = None) -> go.Fi
     )
 
 
+def cct_tails(comparison: Comparison, cores: int | None = None) -> go.Figure:
+    """Plot the share of coflows that take at least a given time, on logarithmic axes.
+
+    Args:
+        comparison: What `compare` returned.
+        cores: The number of cores to show. The default is the first that was compared.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison, or it has no result for that number of cores.
+    """
+    _require(comparison, ComparisonData, "cct_tails")
+    return _figure(comparison_charts.cct_tails(comparison_charts.on_cores(comparison, cores)))
+
+
+def speedups(comparison: Comparison, cores: int | None = None) -> go.Figure:
+    """Plot the distribution of each coflow's speedup over the baseline, for each method.
+
+    Args:
+        comparison: What `compare` returned.
+        cores: The number of cores to show. The default is the first that was compared.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison, or it has no result for that number of cores.
+    """
+    _require(comparison, ComparisonData, "speedups")
+    return _figure(
+        comparison_charts.speedup_distributions(comparison_charts.on_cores(comparison, cores))
+    )
+
+
 def against_bound(comparison: Comparison, cores: int | None = None) -> go.Figure:
     """Plot each method's value beside the lower bound.
 
@@ -201,6 +242,22 @@ def against_cores(comparison: Comparison) -> go.Figure:
     """
     _require(comparison, ComparisonData, "against_cores")
     return _figure(comparison_charts.against_cores(comparison))
+
+
+def job_losses(comparison: Comparison) -> go.Figure:
+    """Plot what each network, placement or failure costs each job, against the best setting.
+
+    Args:
+        comparison: What `compare` returned.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a comparison.
+    """
+    _require(comparison, ComparisonData, "job_losses")
+    return _figure(comparison_charts.first_job_losses(comparison))
 
 
 def job_times(comparison: Comparison) -> go.Figure:
@@ -259,7 +316,7 @@ def save(figure: go.Figure, path: AnyPath, *, width: int = 700, height: int | No
     size = {"width": width, "height": height or figure.layout.height or 450}
     settings = {key: whole_number(key, value, 10) for key, value in size.items()}
     try:
-        import kaleido.errors  # type: ignore[import-untyped, unused-ignore]
+        import kaleido.errors
     except ImportError:
         raise InputError(
             'saving a chart needs Kaleido. Install it: pip install "kaleido>=1"'

@@ -168,7 +168,7 @@ def test_workers_get_the_users_code(save, tmp_path, monkeypatch):
 
     save("lab/flows.csv", FLOWS)
     save("lab/direction.py", "REVERSE = True")
-    source = "from direction import REVERSE\norder = lambda i: sorted(i.coflow_ids, reverse=REVERSE)"
+    source = "from direction import *\norder = lambda i: sorted(i.coflow_ids, reverse=REVERSE)"
     own = save("lab/own.py", source)
     scripted = save("lab/scripted.py", "order = lambda instance: sorted(instance.coflow_ids)")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}

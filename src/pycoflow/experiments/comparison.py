@@ -26,6 +26,7 @@ from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
 from pycoflow.options import NETWORK
 from pycoflow.progress import Clock, Progress, log
 from pycoflow.report import comparison_text, wording
+from pycoflow.report.settings import setting_label
 from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted, warn_of_idle_options
 from pycoflow.solver.pipeline import answers
@@ -104,7 +105,7 @@ def _run_on_each(
             log.error("%s", traceback)
 
     for problem in problems:
-        label = wording.fabric_label(problem, problems)
+        label = setting_label(problem, problems)
         where = "" if label == wording.counted(problem.cores, "core") else f" (on {label})"
         fail = functools.partial(record, problem, where)
         if stopped:

@@ -44,7 +44,7 @@ class PlannedMethod(NamedTuple):
         """For a worker that may not have the user's modules."""
         if not self.modules:
             return self
-        import cloudpickle  # type: ignore[import-untyped, unused-ignore]
+        import cloudpickle
 
         with ExitStack() as stack:
             for name in {*self.modules} - {

@@ -27,10 +27,14 @@ def sweep_page(runs: pl.DataFrame, summary: pl.DataFrame, baseline: str | None) 
         "gap": "Gap to the lower bound",
         "ratio": "Measured and proven ratios" if proven else "Value over the paper's LP bound",
     }
+    leads = {
+        "speedup": speedup_text(baseline) if baseline else "",
+        "ratio": "To see the proven factor, click it in the legend." if proven else "",
+    }
     sections = [
         Section(
             title,
-            speedup_text(baseline) if measure == "speedup" and baseline else "",
+            leads.get(measure, ""),
             [(name, trend(part, axis, measure)) for name, axis, part in views],
             chooser="Against",
         )

@@ -105,16 +105,15 @@ def trend(runs: pl.DataFrame, factor: str, measure: str) -> Chart:
         traces.append(_curve(table, measure, numeric) | {"name": text(name)} | style)
     drawn = [value for trace in traces for value in trace["y"]]
     y = chart.axis(TITLES.get(measure, measure), **_scale(drawn, measure))
-    note = "Means with 95% intervals over seeds."
-    if measure == "ratio" and (proven := _proven_factors(done, others, numeric)):
-        traces += proven
-        note += " To see a proven factor, click it in the legend."
+    if measure == "ratio":
+        traces += _proven_factors(done, others, numeric)
     ticks = {"tickvals": done[factor].unique().to_list()} if numeric else {"type": "category"}
     x = chart.axis(TITLES.get(factor, text(factor)), **ticks)
-    # On an axis of categories, each method's point stands beside the others.
-    apart = {} if numeric or factor == "method" else {"scattermode": "group", "scattergap": 0.5}
+    # The methods' points stand side by side, or equal results and their intervals would overlap.
+    apart = {"scattermode": "group", "scattergap": 0.85 if numeric else 0.5}
     legend = {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top"}
-    return Chart(chart.figure(traces, x, y, 420, showlegend=True, legend=legend, **apart), note)
+    layout = {"showlegend": True, "legend": legend} | ({} if factor == "method" else apart)
+    return Chart(chart.figure(traces, x, y, 420, **layout), "Means with 95% intervals over seeds.")
 
 
 def _lines(runs: pl.DataFrame, others: list[str]) -> dict[tuple[Any, ...], pl.DataFrame]:
