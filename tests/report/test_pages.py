@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 
 import pytest
@@ -14,6 +15,14 @@ pytestmark = pytest.mark.slow
 
 HOSTILE = '</script><img src=x onerror="window.hacked=1"><b>%{x}&amp;'
 FLAGS = "gpu quic background-networking component-update sync"
+CLIPPED = """() => [
+    ...[...document.querySelectorAll(".scroll")].filter(box => box.scrollWidth > box.clientWidth),
+    ...[...document.querySelectorAll(".chart text")].filter(label => {
+        const own = label.getBoundingClientRect();
+        const chart = label.closest(".chart").getBoundingClientRect();
+        return own.width && (own.left < chart.left - 1 || own.right > chart.right + 1);
+    }),
+].map(element => element.textContent)"""
 
 
 @pytest.fixture
@@ -101,7 +110,6 @@ def browser():
 def show(browser, tmp_path):
     """Opens the report in `tmp_path`, which must draw, log no error and fetch nothing."""
     page, problems = browser.new_page(offline=True), []
-    page.set_default_timeout(10_000)
     report = (tmp_path / "report.html").as_uri()
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
@@ -195,3 +203,32 @@ def test_the_facebook_report_is_small_and_says_where_it_aggregates(facebook, tmp
     page = show()
     assert page.locator("option").count() > 20
     assert "Averaged over bins" in section(page, "Use of the cores").inner_text()
+
+
+def test_a_cluster_shows_jobs_first_opens_one_and_clips_nothing(example, tmp_path, show):
+    instance = pycoflow.read(example.with_name("cluster.toml"), rate="400Gbps", placement="random")
+    network = {"rack_size": 4, "quick_bound": True}
+    pycoflow.solve(instance, method="fair", oversubscription=4, **network).save(tmp_path)
+    page = show()
+    timeline = section(page, "Timeline")
+    assert timeline.locator(".ytick").count() == 3
+    timeline.scroll_into_view_if_needed()
+    box = timeline.locator(".point path").first.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    timeline.get_by_text("gradients").first.wait_for()
+    assert timeline.locator("select").input_value() == "dense"
+    assert page.evaluate(CLIPPED) == []
+    before_method = page.locator("body").inner_text().partition("\nMethod\n")[0]
+    assert not re.search("coflow|CCT|segment|[Gg]ap|…", before_method)
+
+    pycoflow.compare(instance, ["fair", "sebf"], oversubscription=[1, 2, 8], **network).save(
+        tmp_path
+    )
+    assert show().evaluate(CLIPPED) == []
+
+
+def test_a_long_job_has_a_row_for_each_kind_of_transfer():
+    instance = pycoflow.generate_training(data=2, layers=50, rate="100Gbps")
+    result = pycoflow.solve(instance, method="fair", quick_bound=True)
+    (sending,) = (bars for bars in plots.timeline(result).data if bars.name == "sending")
+    assert set(sending.y) == {"layer # gradients"} and sum(sending.x) == pytest.approx(50 * 32)

@@ -48,7 +48,8 @@ class Explanation:
     """Every late coflow with its cause and, if it is crowded out, on which link and by which."""
 
 
-def explain(result: Answer, count: int) -> Explanation:
+def explain(result: Answer, count: int, waits: Floats | None = None) -> Explanation:
+    """The coflows are ranked by `waits`, which by default is their weighted waiting."""
     count, instance = whole_number("count", count, 0), result.instance
     busy, span = link_times(result.details.problem), result.makespan - instance.origin
     ports = [
@@ -56,7 +57,7 @@ def explain(result: Answer, count: int) -> Explanation:
         for p in np.argsort(-busy, kind="stable")[:count]
         if busy[p] > 0
     ]
-    waits = weighted_waits(result)
+    waits = weighted_waits(result) if waits is None else waits
     worst = [k for k in np.argsort(-waits, kind="stable")[:count] if waits[k] > 0]
     owner = None if result.schedule is None else instance.flow_coflow[result.schedule.flow]
     coflows = [(instance.coflow_ids[k], waits[k], *_causes(result, k, owner)) for k in worst]
@@ -81,6 +82,13 @@ def unmarked(result: Answer, coflows: Ints) -> Ints:
         while instance.markers[steps[at]] and len(preds := instance.predecessors(steps[at])):
             steps[at] = preds[result.completion[preds].argmax()]
     return steps
+
+
+def network_waits(result: Answer) -> Floats:
+    """What each coflow takes once it is ready, beyond its time alone."""
+    wait = result.completion - result.ready - result.alone
+    rounding = _ROUNDING * result.details.done + 4 * np.spacing(result.completion)
+    return np.where(wait > rounding, wait, 0.0)
 
 
 def weighted_waits(result: Answer) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pycoflow.model.answer import Answer
 from pycoflow.report import comparison_charts, precedence, summary, utilisation, wording
 from pycoflow.report.accuracy import contradiction
-from pycoflow.report.explanation import Explanation, explain
+from pycoflow.report.explanation import Explanation, explain, network_waits
 from pycoflow.report.gantt import gantt
 from pycoflow.report.jobs import job_table, plan_table, winners_and_losers
 from pycoflow.report.lateness import why_late
@@ -88,7 +88,10 @@ def _coflow_charts(result: Answer) -> list[Section]:
 
 
 def _explanation(result: Answer) -> list[Section]:
-    explanation, time = explain(result, 10), wording.time_format(result)
+    # A job's late transfers all wait for its early ones, which says nothing about the network.
+    ranking = network_waits(result) if wording.speaks_of_jobs(result.instance) else None
+    explanation = explain(result, 10, ranking)
+    time = wording.time_format(result)
     noun = wording.coflow_noun(result.instance)
     links = [["link", "busy for", "share of the run"]]
     links += [
@@ -108,17 +111,16 @@ def _explanation(result: Answer) -> list[Section]:
 
 def _waits(result: Answer, explanation: Explanation) -> Section:
     time, noun = wording.time_format(result), wording.coflow_noun(result.instance)
-    rows = [[noun, "for predecessors", "for the network", "held up by"]]
+    rows = [[noun, "for the network", "held up by", "for predecessors", "the last of them"]]
     for row in explanation.coflows.iter_rows(named=True):
-        before, network = row["predecessor_wait"], row["network_wait"]
-        causes = [(before, f"predecessor {row['predecessor']}")] if row["predecessor"] else []
+        cause = "-"
         if row["port"]:
-            who = row["blocker"] or "its own flows"
-            causes.append((network, f"{who} at {link_text(row['port'], row['direction'])}"))
-        elif network > before:
-            causes.append((network, "the network"))
-        held = "; ".join(cause for _, cause in sorted(causes, reverse=True))
-        rows.append([row["coflow"], time(before), time(network), held])
+            link = link_text(row["port"], row["direction"])
+            cause = f"{row['blocker'] or 'its own flows'}, at {link}"
+        before = [time(row["predecessor_wait"]), row["predecessor"] or "-"]
+        rows.append([row["coflow"], time(row["network_wait"]), cause, *before])
+    if wording.speaks_of_jobs(result.instance):
+        rows = [row[:3] for row in rows]
     meaning = f"Waiting is what a {noun} takes beyond the compute before it and its time alone."
     title = f"Why it is slow: the {noun}s that wait most"
-    return Section(title, meaning, grid=Grid(rows, (0, 3)))
+    return Section(title, meaning, grid=Grid(rows, (0, 2, 4)))
