@@ -99,18 +99,17 @@ def record_sentences(result: Answer) -> list[str]:
     if np.nanmax(errors) - np.nanmin(errors) > _UNEVEN:
         low, high = signed_percent(np.nanmin(errors)), signed_percent(np.nanmax(errors))
         sentences.append(f"The model's error for a job is from {low} to {high}.")
-    waits = found.recording.fetch_wait or found.recording.collective_time
-    if found.recording.fetch_wait:
-        total = sum(waits.values())
-        shown = TimeFormat.fitting(total, result.instance.time_unit)(total)
+    fetch_waits = list(found.recording.fetch_wait.values())
+    if fetch_waits and np.mean(fetch_waits) < NOT_THE_LIMIT * found.recorded:
+        total = TimeFormat.fitting(sum(fetch_waits), result.instance.time_unit)(sum(fetch_waits))
         sentences.append(
-            f"The tasks of these jobs waited {shown} for data in all, so no network or schedule "
+            f"The tasks of these jobs waited {total} for data in all, so no network or schedule "
             "could have saved more."
         )
     if found.modelled < _TOO_FAST * found.recorded:
-        missing = found.recorded - found.modelled
-        if waits and np.mean(list(waits.values())) < missing / 2:
-            sentences.append("The run spent its other time on work that the model leaves out.")
+        waits = fetch_waits or list(found.recording.collective_time.values())
+        if waits and np.mean(waits) < (found.recorded - found.modelled) / 2:
+            sentences.append("The run also spent time on work that the model leaves out.")
         else:
             sentences.append(
                 "The model is quicker, so either the real network was slower than this one, or "

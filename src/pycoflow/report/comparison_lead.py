@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
 from pycoflow.model.objectives import Term
-from pycoflow.report.accuracy import contradiction, record_sentences
+from pycoflow.report.accuracy import agreement, contradiction, record_sentences
 from pycoflow.report.lateness import on_time_text
-from pycoflow.report.lead import APPROXIMATE, notes
+from pycoflow.report.lead import APPROXIMATE, INPUT_NOTES
 from pycoflow.report.losses import (
     affordable_sentences,
     loss_sentences,
@@ -35,26 +35,33 @@ def lead(comparison: ComparisonData) -> str:
     if ranking := _ranking(settings[label]):
         where = opening(label) if len(settings) > 1 else "On this network"
         sentences.append(f"{where}, {ranking}")
-    label, results = next(iter((plausible or settings).items()))
-    sentences += record_sentences(results[-1])
-    if plausible and (others := [other for other in settings if other not in plausible]):
-        sentences.append(f"So the recorded network was like {label}, not {' or '.join(others)}.")
+    sentences += _record(plausible or settings, several=len(settings) > 1)
     sentences += routing_sentence(plausible.values()) or _worth_of_scheduling(plausible)
     if inexact := list(dict.fromkeys(r.method for r in comparison.results if not r.exact)):
         sentences.append(f"The runs of {listing(inexact)} are {APPROXIMATE}")
     return " ".join(sentences)
 
 
+def _record(settings: Mapping[str, Sequence[Answer]], several: bool) -> list[str]:
+    """The record beside the setting that comes closest to it."""
+    errors = {
+        label: abs(found.modelled - found.recorded)
+        for label, results in settings.items()
+        if (found := agreement(results[-1])) is not None
+    }
+    if not errors:
+        return []
+    closest = min(errors, key=errors.__getitem__)
+    named = [f"The setting closest to the recorded run is {closest}."] if several else []
+    return named + record_sentences(settings[closest][-1])
+
+
 def comparison_notes(comparison: ComparisonData) -> list[str]:
-    """Each note once. One about a single run names that run."""
-    found = []
+    """Each kind of note on the input once, and the notes of each run under its name."""
+    found = [next(filter(None, map(note, comparison.results)), "") for note in INPUT_NOTES]
     for label, results in by_setting(comparison).items():
-        for result in results:
-            found += [
-                f"{result.method} with {label}: {note}" if note in result.notes else note
-                for note in notes(result)
-            ]
-    return list(dict.fromkeys(found))
+        found += [f"{opening(label)}, {r.method}: {note}" for r in results for note in r.notes]
+    return list(filter(None, found))
 
 
 def _ranks_by_job_time(result: Answer) -> bool:

@@ -64,26 +64,26 @@ def about(comparison: ComparisonData) -> list[str]:
 def tables(comparison: ComparisonData) -> list[Table]:
     """What the user asked about comes first."""
     if speaks_of_jobs(comparison.instance):
-        return [job_table(comparison), method_table(comparison)]
-    return [method_table(comparison), _speedup_table(comparison), _bin_table(comparison)]
+        return [_job_table(comparison), _method_table(comparison)]
+    return [table(comparison) for table in (_method_table, _cct_table, _speedup_table, _bin_table)]
 
 
 def _table(
-    comparison: ComparisonData, title: str, meaning: str, cells: Callable[[Answer], list[list[str]]]
+    comparison: ComparisonData, title: str, meaning: str, cells: Callable[[Answer], dict[str, str]]
 ) -> Table:
-    """A row for each result that has `cells`, which are pairs of a column's title and a text."""
+    """A row for each result that has `cells`, which are by their columns' titles."""
     settings = by_setting(comparison)
     labels = ["setting", "method"][len(settings) < 2 :]
     rows: list[list[str]] = []
     for label, results in settings.items():
         for result in results:
-            if pairs := cells(result):
-                rows = rows or [labels + [title for title, _ in pairs]]
-                rows.append([label, result.method][-len(labels) :] + [text for _, text in pairs])
+            if row := cells(result):
+                rows = rows or [[*labels, *row]]
+                rows.append([*[label, result.method][-len(labels) :], *row.values()])
     return Table(title, meaning, rows, len(labels))
 
 
-def job_table(comparison: ComparisonData) -> Table:
+def _job_table(comparison: ComparisonData) -> Table:
     """Each job's time in each run. Of many jobs, those whose time varies most are shown."""
     instance, time = comparison.instance, time_format(comparison)
     title = "Step times" if instance.steps.any() else "Job times"
@@ -98,11 +98,11 @@ def job_table(comparison: ComparisonData) -> Table:
         for label, each in losses.loss.items()
     }
 
-    def cells(result: Answer) -> list[list[str]]:
+    def cells(result: Answer) -> dict[str, str]:
         own = typical_times(result)
         lost = loss.get(id(result), np.zeros(len(own)))
-        marks = [f" ({signed_percent(lost[j])})" if abs(lost[j]) >= SAME else "" for j in shown]
-        return [[instance.job_ids[j], time(own[j]) + m] for j, m in zip(shown, marks, strict=True)]
+        marks = {j: f" ({signed_percent(lost[j])})" for j in shown if abs(lost[j]) >= SAME}
+        return {instance.job_ids[j]: time(own[j]) + marks.get(j, "") for j in shown}
 
     notes = ["Each is measured while all jobs run."] if np.count_nonzero(instance.steps) > 1 else []
     if loss:
@@ -116,11 +116,11 @@ def job_table(comparison: ComparisonData) -> Table:
     return table
 
 
-def method_table(comparison: ComparisonData) -> Table:
+def _method_table(comparison: ComparisonData) -> Table:
     time, of_jobs = time_format(comparison), speaks_of_jobs(comparison.instance)
     baseline = next((r.against.method for r in comparison.results if r.against), None)
 
-    def cells(result: Answer) -> list[list[str]]:
+    def cells(result: Answer) -> dict[str, str]:
         value = wording.value_format(result, time)
         row = {
             "value": value(result.details.net_value),
@@ -136,19 +136,13 @@ def method_table(comparison: ComparisonData) -> Table:
             row[f"against {baseline}"] = f"{speedup:,.2f}×" if speedup else "-"
         if of_jobs:
             row["mean job time"] = time(weighted_mean(result, result.job_duration))
-        else:
-            row["mean CCT"] = time(result.mean_cct)
-            row["p50 CCT"] = time(result.p50_cct)
-            row["p95 CCT"] = time(result.p95_cct)
-            row["p99 CCT"] = time(result.p99_cct)
-            if wording.has_jobs(result):
-                row["job time"] = time(result.mean_job_time)
-            row["slowdown"] = format_number(round(result.mean_slowdown, 2))
-            row["makespan"] = time(result.makespan - result.instance.origin)
+        elif wording.has_jobs(result):
+            row["mean job time"] = time(result.mean_job_time)
         if not all(other.exact for other in comparison.results):
             row["exact"] = "yes" if result.exact else "no"
-        row["seconds"] = f"{result.seconds['total']:.2f}"
-        return [list(pair) for pair in row.items()]
+        if not of_jobs:
+            row["seconds"] = f"{result.seconds['total']:.2f}"
+        return row
 
     net = ", net of releases" if comparison.base else ""
     meaning = (
@@ -160,11 +154,27 @@ def method_table(comparison: ComparisonData) -> Table:
     return _table(comparison, "Methods", meaning, cells)
 
 
+def _cct_table(comparison: ComparisonData) -> Table:
+    time = time_format(comparison)
+
+    def cells(result: Answer) -> dict[str, str]:
+        return {
+            "mean CCT": time(result.mean_cct),
+            "p50 CCT": time(result.p50_cct),
+            "p95 CCT": time(result.p95_cct),
+            "p99 CCT": time(result.p99_cct),
+            "slowdown": format_number(round(result.mean_slowdown, 2)),
+            "makespan": time(result.makespan - result.instance.origin),
+        }
+
+    return _table(comparison, "Coflow completion times", "", cells)
+
+
 def _speedup_table(comparison: ComparisonData) -> Table:
-    def cells(result: Answer) -> list[list[str]]:
+    def cells(result: Answer) -> dict[str, str]:
         if result.against is None or result.against.method == result.method:
-            return []
-        return [[name, f"{s:,.2f}×"] for name, s in (speedup_percentiles(result) or {}).items()]
+            return {}
+        return {name: f"{s:,.2f}×" for name, s in (speedup_percentiles(result) or {}).items()}
 
     baseline = next((r.against.method for r in comparison.results if r.against), "")
     meaning = f"Percentiles of each coflow's CCT with {baseline} over its CCT with the method."
@@ -176,9 +186,9 @@ def _bin_table(comparison: ComparisonData) -> Table:
     time = time_format(comparison)
     bins = {name: inside for name, inside in comparison.bins().items() if inside.any()}
 
-    def cells(result: Answer) -> list[list[str]]:
-        means = [[f"{name} ({b.sum():,})", time(result.cct[b].mean())] for name, b in bins.items()]
-        return means if len(bins) > 1 else []
+    def cells(result: Answer) -> dict[str, str]:
+        means = {f"{name} ({b.sum():,})": time(result.cct[b].mean()) for name, b in bins.items()}
+        return means if len(bins) > 1 else {}
 
     meaning = (
         f"Short: longest flow under {comparison.short_mb:g} MB. "

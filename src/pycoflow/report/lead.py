@@ -15,6 +15,7 @@ from pycoflow.report.wording import (
     change,
     counted,
     has_jobs,
+    listing,
     method_name,
     method_text,
     net_name,
@@ -49,34 +50,57 @@ def lead(result: Answer) -> str:
 
 def notes(result: Answer) -> list[str]:
     """What the reader should know of the input and the run before acting on the answer."""
+    return [*filter(None, (note(result) for note in INPUT_NOTES)), *result.notes]
+
+
+def _shared_nics(result: Answer) -> str:
     instance = result.instance
-    found = []
     ranks, nics = instance.ranks_per_host, result.fabric.nics_per_host
-    if ranks > nics and instance.on_network[instance.flow_src].any():
-        found.append(
-            f"{ranks} ranks on a host share {'one NIC' if nics == 1 else counted(nics, 'NIC')}. "
-            f"If each rank has a NIC of its own, give --rails {-(-ranks // result.cores)}."
-        )
-    if np.count_nonzero(instance.steps) > 1 and (slowdowns_by_others(result) > 1 + SAME).any():
-        shortest = result.job_duration[instance.steps > 0].min()
-        if result.details.job_time[instance.steps > 0].max() > _OUTLASTS * shortest:
-            found.append(
-                "One job ends well before another can finish a step, so the cost of sharing the "
-                "network is understated. Repeat the short jobs more often."
-            )
-    by_coflows = result.details.objective.linear and result.details.objective.term is Term.COFLOW
+    if ranks <= nics or not instance.on_network[instance.flow_src].any():
+        return ""
+    return (
+        f"{ranks} ranks on a host share {'one NIC' if nics == 1 else counted(nics, 'NIC')}. "
+        f"If each rank has a NIC of its own, give --rails {-(-ranks // result.cores)}."
+    )
+
+
+def _unequal_runs(result: Answer) -> str:
+    """Steps are timed until the first job ends, which may be before a long step sends at all."""
+    instance, times = result.instance, result.details.job_time
+    jobs = np.flatnonzero((instance.steps > 0) & (times > 0))
+    if len(jobs) < 2 or not (slowdowns_by_others(result) > 1 + SAME).any():
+        return ""
+    longest = times[jobs].max()
+    short = jobs[_OUTLASTS * result.job_duration[jobs] < longest]
+    if not len(short):
+        return ""
+    steps = [f"{np.ceil(longest / times[j]):,.0f} for {instance.job_ids[j]}" for j in short]
+    return (
+        "Some jobs end before others can finish a step, so what sharing the network costs is only "
+        f"partly seen. Repeat the short jobs until they have enough steps: {listing(steps)}."
+    )
+
+
+def _objective_of_coflows(result: Answer) -> str:
+    objective = result.details.objective
+    by_coflows = objective.linear and objective.term is Term.COFLOW
     searched = result.method == "auto" and result.details.job_plan is None
-    if (
-        speaks_of_jobs(instance)
-        and by_coflows
-        and searched
-        and job_speedups(result).min() < 1 - SAME
-    ):
-        found.append(
-            "auto minimises the times of single transfers, which can delay whole jobs. To minimise "
-            "the jobs' times, give --objective job-completion."
-        )
-    return [*found, *instance.provenance.estimates, *result.notes]
+    if not (speaks_of_jobs(result.instance) and by_coflows and searched):
+        return ""
+    if job_speedups(result).min() >= 1 - SAME:
+        return ""
+    return (
+        "The method auto minimises the times of single transfers, which can delay whole jobs. "
+        "To minimise the jobs' times, give --objective job-completion."
+    )
+
+
+def _estimates(result: Answer) -> str:
+    return " ".join(result.instance.provenance.estimates)
+
+
+INPUT_NOTES = (_shared_nics, _unequal_runs, _objective_of_coflows, _estimates)
+"""Each gives a note on a result, or an empty text."""
 
 
 def _share_on_time(result: Answer) -> list[str]:

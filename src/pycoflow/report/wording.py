@@ -77,7 +77,7 @@ def signed_percent(share: float) -> str:
 
 def listing(names: Sequence[str]) -> str:
     """Such as "a, b and c", or "a, b and 7 more"."""
-    shown = [name[:40] for name in names[:_MOST_NAMED]]
+    shown = [name[:60] for name in names[:_MOST_NAMED]]
     if len(names) > _MOST_NAMED:
         shown[-1] = f"{len(names) - _MOST_NAMED + 1:,} more"
     return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
