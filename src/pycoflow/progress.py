@@ -70,26 +70,29 @@ class Clock:
         return time.perf_counter() - self._start
 
     def left(self) -> float:
-        if self.interrupted or self._parent_expired():
+        if self.interrupted:
             return 0.0
-        if self.limit is None:
-            return math.inf
-        return max(0.0, self.limit - self.reserved - self.elapsed())
+        own = math.inf if self.limit is None else self.limit - self.elapsed()
+        return max(0.0, min(own, self._left_to_parent()) - self.reserved)
 
-    def _parent_expired(self) -> bool:
-        return self._parent is not None and self._parent.expired()
+    def _left_to_parent(self) -> float:
+        return math.inf if self._parent is None else self._parent.left()
+
+    @property
+    def has_limit(self) -> bool:
+        return self.limit is not None
 
     def expired(self) -> bool:
         return self.left() <= 0
 
-    def include(self, earlier: Clock) -> None:
-        """Count another clock's phases as this run's own."""
-        self.seconds |= earlier.seconds
-        self._start -= sum(earlier.seconds.values())
+    def include(self, phase: str, seconds: float) -> None:
+        """Count earlier work as this run's own."""
+        self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
+        self._start -= seconds
 
     def part(self, fraction: float) -> Clock:
         """A silent clock that expires after this fraction of the time that is left."""
-        return Clock(None if self.limit is None else fraction * self.left(), parent=self)
+        return Clock(fraction * self.left() if self.has_limit else None, parent=self)
 
     def within(self, seconds: float) -> Clock:
         """A silent clock that expires after these seconds, or with this one."""
@@ -99,21 +102,10 @@ class Clock:
         """A silent clock that may outlast this one's limit, but that Ctrl-C still ends."""
         return _Overtime(seconds, parent=self)
 
-    @contextmanager
-    def using(self, fraction: float) -> Iterator[None]:
-        """In this block, the limit is only this fraction of the time that is left."""
-        whole = self.limit
-        if whole is not None:
-            self.limit = self.elapsed() + fraction * max(whole - self.elapsed(), 0.0)
-        try:
-            yield
-        finally:
-            self.limit = whole
-
-    def separate(self, label: str = "") -> Clock:
+    def separate(self, label: str = "", silent: bool = False) -> Clock:
         """The clock of a run with a fresh limit of its own, which Ctrl-C ends with this one."""
         report = (lambda text: self.say(f"{label}: {text}")) if label else self._progress
-        return _Separate(self.limit, report, parent=self)
+        return _Separate(self.limit, None if silent else report, parent=self)
 
     def check(self) -> None:
         """Stop work on a part of the time. A whole run ignores its limit, to finish a schedule."""
@@ -135,12 +127,14 @@ class Clock:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
+        """Report and time this block. The time of a phase within it counts only for that one."""
         self.say(name)
-        start = time.perf_counter()
+        start = self.elapsed() - sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+            own = self.elapsed() - sum(self.seconds.values()) - start
+            self.seconds[name] = self.seconds.get(name, 0.0) + max(own, 0.0)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
@@ -164,8 +158,8 @@ class Clock:
 
 
 class _Overtime(Clock):
-    def _parent_expired(self) -> bool:
-        return False
+    def _left_to_parent(self) -> float:
+        return math.inf
 
 
 class _Separate(_Overtime):

@@ -17,11 +17,14 @@ from cases import build
 from each_bound import proven
 from pycoflow.bounds.slices.branching import least_cover
 from pycoflow.bounds.slices.simplex import Program
-from pycoflow.methods.search.batches import polish_in_batches
+from pycoflow.methods.options import Options
+from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.colouring import in_matchings
-from pycoflow.methods.search.parameters import SearchParameters
+from pycoflow.methods.search.steps.batches import Batches
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
+from pycoflow.progress import Clock
+from pycoflow.solver.single_run import Run
 
 pytestmark = pytest.mark.slow
 
@@ -155,20 +158,12 @@ def test_colours_are_matchings_and_as_few_as_can_be(instance):
         assert len(set(colour[low:high])) == demand.bottleneck[k]
 
 
-def test_changes_in_batches_improve_a_placement_over_several_cores(monkeypatch):
-    gains = []
-
-    def watched(state, current, effort):
-        found = polish_in_batches(state, current, effort)
-        gains.append(current.value - found.value)
-        return found
-
-    monkeypatch.setattr("pycoflow.methods.search.auto.polish_in_batches", watched)
-    monkeypatch.setattr(
-        "pycoflow.methods.search.budget.PARAMETERS", SearchParameters(most_rounds=1)
-    )
-    result = pycoflow.solve(pycoflow.generate(150, 30, seed=2), cores=4, gap=0)
-    assert result.verified and min(gains) > 0
+def test_changes_in_batches_improve_a_placement_over_several_cores():
+    problem = Problem(pycoflow.generate(150, 30, seed=2), 4)
+    state = Run(problem, demand_of(problem), Options(quick_bound=True), Clock()).state
+    before = state.placed.value
+    Batches().run(state, WorkBudget(Clock(), 0.5))
+    assert state.placed.value < before
 
 
 def test_a_long_limit_first_gets_what_the_default_gets():

@@ -8,11 +8,14 @@ from hypothesis import strategies as st
 import cases
 import pycoflow
 from pycoflow.checking.checker import check
+from pycoflow.methods.options import Options
 from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import Window
 from pycoflow.model.demand import demand_of
+from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
+from pycoflow.solver.single_run import Run
 
 
 def table_of(result):
@@ -68,10 +71,11 @@ def test_rates_repair_what_the_order_of_flows_loses():
     assert (result.value, done[0]) == (3, pytest.approx(2))
 
 
-def test_more_effort_finds_a_schedule_that_follows_no_order(monkeypatch):
-    monkeypatch.setattr(
-        "pycoflow.methods.search.budget.PARAMETERS", SearchParameters(most_rounds=2)
-    )
+def test_more_effort_finds_a_schedule_that_follows_no_order():
     instance = pycoflow.generate(24, 5, seed=3, mix=(1, 1, 0, 0), load=1.2)
-    usual, better = pycoflow.solve(instance), pycoflow.solve(instance, gap=0)
-    assert better.value < usual.value and better.priority is None
+    problem, parameters = Problem(instance), SearchParameters(most_rounds=1)
+    run = Run(problem, demand_of(problem), Options(gap=0), Clock(), parameters=parameters)
+    usual = run.state.placed.value
+    run.improve()
+    better = run.result()
+    assert better.value < usual and better.priority is None

@@ -41,6 +41,8 @@ class Proof(NamedTuple):
     point: Floats | None = None
     """Completion times of the relaxation behind the first bound, which suggest an order."""
     paper: PaperLP | None = None
+    seconds: float = 0.0
+    """How long the first bound took."""
 
     def raised_by(self, offset: float) -> Proof:
         """The same proof, for an objective that is greater by this constant."""

@@ -21,6 +21,8 @@ class Prover(ABC):
     """From the instance's origin."""
     exhausted = False
     """Whether more effort cannot raise the bound."""
+    is_complete = False
+    """Whether it ends with the optimum, given enough effort."""
     found: tuple[Floats, Schedule] | None = None
     """A better schedule that it came across, with its completion times."""
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,13 +13,12 @@ import numpy as np
 from pycoflow.methods.method import Method, method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.table import Kind
-from pycoflow.model.answer import Answer
-from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.arrays import Floats, Ints, max_by, owners
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
-from pycoflow.solver.routed_runs import run_routed
+from pycoflow.solver.single_run import Run
 
 Against = Method | Literal[False] | None
 
@@ -29,8 +28,12 @@ _FEW_FLOWS, _FEW_RATES = 100_000, 2e7
 """Fair sharing sets so many rates in under a second."""
 _MANY_FLOWS, _MANY_RATES = 1_000_000, 2e8
 """Up to this size, fair sharing takes about as long as the search, and runs beside it."""
-_PART_OF_A_LIMIT = 0.05
-"""A baseline that nobody asked for may overrun a time limit by this part of it."""
+_OVERTIME_SECONDS = 0.3
+"""How far a baseline may overrun the time limit. On small instances, that is all it needs."""
+
+
+class _Optional(Options):
+    """Of a baseline that nobody asked for, which runs only if it adds little time."""
 
 
 def baseline_options(against: Against, options: Options, optional: bool) -> Options | None:
@@ -38,78 +41,91 @@ def baseline_options(against: Against, options: Options, optional: bool) -> Opti
         return None
     if against is None and (options.method.name == "fair" or options.quick_bound):
         return None
-    return Options(
+    return (_Optional if optional else Options)(
         method=against or method_of("fair"),
         seed=options.seed,
         interval=options.interval,
         threads=options.threads,
         keep_segments=False,
         quick_bound=True,
-        most_segments=_FEW_RATES if optional else None,
     )
 
 
-def is_cheap(answer: Answer, demand: Demand) -> bool:
-    """Whether fair sharing would be. At each flow's end, it sets all active flows' rates."""
-    width = np.diff(demand.flows.start)[: len(answer.ready)]
+def is_cheap(demand: Demand, done: Floats) -> bool:
+    """Whether simulating fair sharing would add little to the run time.
+
+    At each flow's end, it sets the rates of all active flows. `done` is of any other schedule.
+    """
+    graph = demand.graph
+    width = np.diff(demand.flows.start)
     if len(width) > _MOST_COFLOWS or width.sum() > _FEW_FLOWS:
         return False
+    later = owners(graph.start)
+    freed = max_by(later, done[graph.pred] + graph.delay[later], len(done))
 
     def flows_before_each_completion(times: Floats) -> Ints:
         order = np.argsort(times)
         totals = np.append(0, np.cumsum(width[order]))
-        return totals[np.searchsorted(times[order], answer.completion)]
+        return totals[np.searchsorted(times[order], done)]
 
-    started, ended = map(flows_before_each_completion, (answer.ready, answer.completion))
-    return bool(width @ (started - ended) <= _FEW_RATES)
-
-
-def _is_compiled(baseline: Options | None) -> bool:
-    from pycoflow.methods.policies import fair
-
-    return baseline is not None and (baseline.method.name != "fair" or fair.is_compiled())
+    started = flows_before_each_completion(np.maximum(graph.release, freed))
+    return bool(width @ (started - flows_before_each_completion(done)) <= _FEW_RATES)
 
 
-@contextmanager
-def baseline_run(
-    problem: Problem, demand: Demand, baseline: Options | None, main: Options, clock: Clock
-) -> Iterator[Callable[[Result], Result | None]]:
-    """Yield a function that takes the main result, and returns the baseline's if there is one.
+class BaselineRun:
+    """Beside a search on a large instance, the baseline starts at once on a thread of its own."""
 
-    Beside a search on a large instance, the baseline starts at once on a thread of its own.
-    """
-    optional = baseline is not None and baseline.most_segments is not None
-    large = (
-        _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS
-        and len(demand.min_duration) <= _MOST_COFLOWS
-    )
-    beside_search = baseline is not None and large and main.kind is Kind.SEARCH
-    limit = None
-    if optional and clock.limit is not None:
-        limit = clock.left() + _PART_OF_A_LIMIT * clock.limit
-    own_clock = clock.overtime(limit)
-    if baseline is not None and beside_search:
-        rates = _MANY_RATES if optional else None
-        baseline = replace(baseline, most_segments=rates)
+    def __init__(self, problem: Problem, demand: Demand, options: Options, main: Options) -> None:
+        self.options = options
+        self.is_optional = isinstance(options, _Optional)
+        self._problem = problem
+        self._demand = demand
+        large = _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS
+        few_coflows = len(demand.min_duration) <= _MOST_COFLOWS
+        self._beside_search = large and few_coflows and main.kind is Kind.SEARCH
+        self._pending: Future[Result | None] | None = None
 
-    def simulate() -> Result | None:
+    @contextmanager
+    def started(self, clock: Clock, shares_limit: bool) -> Iterator[None]:
+        """The baseline has what is left of this clock's limit, or else a limit of its own."""
+        own = self._clock(clock, shares_limit)
+        with ThreadPoolExecutor(1) as pool:
+            if self._beside_search and self.options.thread_count() > 1 and self._is_compiled():
+                self._pending = pool.submit(self._run, own)
+            try:
+                yield
+            finally:
+                own.interrupt()  # Nobody should wait for the baseline of a run that failed.
+
+    def finish(self, done: Floats, clock: Clock, shares_limit: bool) -> Result | None:
+        """The baseline's result, if it is worth its time and gets that. `done` is the method's."""
+        if self.is_optional and not (self._beside_search or is_cheap(self._demand, done)):
+            return None
+        with clock.phase("baseline"):
+            if self._pending is not None:
+                return self._pending.result()
+            return self._run(self._clock(clock, shares_limit))
+
+    @staticmethod
+    def _clock(clock: Clock, shares_limit: bool) -> Clock:
+        if not shares_limit:
+            return clock.separate(silent=True)
+        return clock.overtime(clock.left() + _OVERTIME_SECONDS if clock.has_limit else None)
+
+    def _is_compiled(self) -> bool:
+        """Numba compiles one kernel at a time, so a first run's baseline would delay the search."""
+        from pycoflow.methods.policies import fair
+
+        return self.options.method.name != "fair" or fair.is_compiled()
+
+    def _run(self, clock: Clock) -> Result | None:
+        most = math.inf
+        if self.is_optional:
+            most = _MANY_RATES if self._beside_search else _FEW_RATES
         with suppress(OutOfTime, Interrupted):
-            if baseline is not None and not own_clock.expired():
-                return run_routed(problem, demand, baseline, own_clock, None)
+            if not clock.expired():
+                problem, demand = self._problem, self._demand
+                return Run(
+                    problem, demand, self.options, clock, share=0.5, most_segments=most
+                ).result()
         return None
-
-    with ThreadPoolExecutor(1) as pool:
-        # Numba compiles one kernel at a time, so a first run's baseline would delay the search.
-        at_once = beside_search and main.thread_count() > 1 and _is_compiled(baseline)
-        pending = pool.submit(simulate) if at_once else None
-
-        def finish(result: Result) -> Result | None:
-            if baseline is None or (optional and not (beside_search or is_cheap(result, demand))):
-                return None
-            with clock.phase("baseline"):
-                return simulate() if pending is None else pending.result()
-
-        try:
-            yield finish
-        finally:
-            own_clock.interrupt()  # Nobody should wait for the baseline of a run that failed.

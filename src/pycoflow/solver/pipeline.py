@@ -1,36 +1,52 @@
-"""The steps that `solve`, `compare` and `sweep` all take on one problem.
+"""The steps that `solve`, `compare` and `sweep` all take on one problem, and their shares of time.
 
 1. Lay the instance out for the kernels.
-2. For each method: prove a first bound, make a schedule and check it. Methods share that bound.
+2. For each method: prove a first bound, make a schedule and spend the default effort on it. Methods
+   share that bound.
 3. Run the baseline, unless it is one of the methods.
-4. Time each training job alone.
-5. Improve the bound if that was asked for, and give the best bound to every result.
+4. Search on, if that was asked for. Check the schedule, and run the other ECMP draws.
+5. Time each training job alone, and on an infinitely fast network.
+6. Improve the bound if that was asked for and no search has, and give it to every result.
 
-After Ctrl-C, the steps that follow a schedule are cut short.
+Once there is a first checked schedule, a time limit or Ctrl-C cuts the other steps short.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from pycoflow.bounds.proof import Proof
+from pycoflow.jit import sized
+from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
+from pycoflow.methods.search.candidates import Candidate, Routed
+from pycoflow.methods.search.parameters import SearchParameters
+from pycoflow.methods.search.scheduler import Scheduler
+from pycoflow.methods.search.start import STAND_IN, first_bound
+from pycoflow.methods.search.state import SearchState, Task
+from pycoflow.methods.search.table import for_bounds
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import baseline_of
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.baselines import baseline_run
-from pycoflow.solver.bounding import bound, proven_further, with_bound
+from pycoflow.solver.baselines import BaselineRun
+from pycoflow.solver.bounding import with_bound
+from pycoflow.solver.draws import count_draws, with_draws
 from pycoflow.solver.result import Result
-from pycoflow.solver.routed_runs import run_routed
-from pycoflow.solver.single_run import prepare
-from pycoflow.solver.step_times import times_alone
+from pycoflow.solver.single_run import Run, prepare
+from pycoflow.solver.step_times import add_other_situations
+from pycoflow.solver.verdicts import Checking
 
 OnFailure = Callable[[Options, BaseException], None]
+
+_SHARE_BEFORE_A_BASELINE = 0.6
+"""Of a time limit, what the default effort may take if a required baseline must follow."""
+_SHARE_WITH_TRAINING_JOBS = 0.85
+"""Of the time left, what a longer search may take if the jobs must then be timed alone."""
 
 
 def answers(
@@ -48,73 +64,129 @@ def answers(
     method's error is raised.
     """
     single = len(runs) == 1
-    labels = [options.method.label for options in runs]
-    listed = baseline is not None and not single and baseline.method.label in labels
     with clock.catching_interrupt():
         with clock.phase("prepare"):
             demand = prepare(problem)
-        unlimited = clock if single else clock.overtime(None)
-        with baseline_run(
-            problem, demand, None if listed else baseline, runs[0], unlimited
-        ) as finish:
-            if not (results := _run_each(problem, demand, runs, clock, proof, on_failure)):
-                return []
-            other = finish(results[0])
-        if listed and baseline is not None:
-            other = next((each for each in results if each.method == baseline.method.label), None)
-        if other is not None:
-            results = [replace(result, against=baseline_of(other, result)) for result in results]
-        if problem.instance.steps.any() and not clock.interrupted:
-            with clock.phase("alone"):
-                alone = times_alone(min(results, key=lambda result: result.mean_job_time), clock)
-            for result in results:
-                plan = result.details.job_plan
-                result.details.job_alone = (
-                    plan.alone if plan else np.minimum(result.job_duration, alone)
-                )
-        results = _share_best_bound(results, demand, runs, clock if single else clock.separate())
+        if single:
+            results = _guarded(
+                lambda: _run_one(problem, demand, runs[0], baseline, clock, proof),
+                runs[0],
+                clock,
+                on_failure,
+            )
+        else:
+            results = _run_several(problem, demand, runs, baseline, clock, proof, on_failure)
+        if not results:
+            return []
+        afterwards = clock if single else clock.separate()
+        stand_in = Options(method=method_of(STAND_IN), interval=runs[0].interval)
+        add_other_situations(results, [stand_in, *runs], baseline, afterwards)
+        results = _share_best_bound(results, Routed(problem, demand), runs, afterwards)
     if not single:
         return results
     seconds = clock.seconds | {"total": clock.elapsed()}
     return [replace(results[0], interrupted=clock.interrupted, seconds=seconds)]
 
 
-def _run_each(
+def _guarded(
+    run: Callable[[], Result], options: Options, clock: Clock, on_failure: OnFailure | None
+) -> list[Result]:
+    try:
+        return [run()]
+    except (Exception, KeyboardInterrupt) as error:
+        if on_failure is None:
+            raise
+        if isinstance(error, KeyboardInterrupt):
+            clock.interrupt()
+        on_failure(options, error)
+        return []
+
+
+def _run_one(
+    problem: Problem,
+    demand: Demand,
+    options: Options,
+    baseline: Options | None,
+    clock: Clock,
+    proof: Proof | None,
+) -> Result:
+    """The baseline runs before any search beyond the default, which takes all the time left."""
+    starts_from_it = options.per_job and baseline is not None and baseline.method.name == "fair"
+    other_run = None
+    if baseline is not None and not starts_from_it:
+        other_run = BaselineRun(problem, demand, baseline, options)
+    required = other_run is not None and not other_run.is_optional
+    with other_run.started(clock, shares_limit=True) if other_run else nullcontext():
+        began = clock.elapsed()
+        share = _SHARE_BEFORE_A_BASELINE if required else 1.0
+        run = Run(problem, demand, options, clock, proof, share=share)
+        default_seconds = clock.elapsed() - began + clock.reserved
+        other = None
+        if other_run is not None:
+            other = other_run.finish(run.state.best.done, clock, shares_limit=True)
+    if starts_from_it:
+        other = run.fair_result()
+    training = problem.instance.steps.any()
+    run.improve((_SHARE_WITH_TRAINING_JOBS if training else 1.0) / count_draws(problem))
+    result = with_draws(run.result(), options, clock, default_seconds)
+    if other is not None:
+        result = replace(result, against=baseline_of(other, result))
+    elif other_run is not None and required and not clock.interrupted:
+        note = f"The time limit was too short for the baseline {other_run.options.method.label}."
+        result = replace(result, notes=(*result.notes, note))
+    return replace(result, seconds=clock.seconds | {"total": clock.elapsed()})
+
+
+def _run_several(
     problem: Problem,
     demand: Demand,
     runs: Sequence[Options],
+    baseline: Options | None,
     clock: Clock,
     proof: Proof | None,
     on_failure: OnFailure | None,
 ) -> list[Result]:
-    results, proving = list[Result](), clock.separate()
-    for turn, options in enumerate(runs):
-        try:
-            if clock.interrupted and turn:
-                raise KeyboardInterrupt
-            own = clock
-            if len(runs) > 1:
-                neediest = max(runs, key=lambda o: (o.needs_lp, o.kind is Kind.SEARCH))
-                proof = proof or bound(problem, demand, neediest, proving)
-                own = clock.separate(options.method.label)
-                if options.needs_lp:  # The LP is part of these methods' own cost.
-                    own.include(proving)
-            results.append(run_routed(problem, demand, options, own, proof))
-        except (Exception, KeyboardInterrupt) as error:
-            if on_failure is None:
-                raise
-            if isinstance(error, KeyboardInterrupt):
-                clock.interrupt()
-            on_failure(options, error)
-    return results
+    labels = [options.method.label for options in runs]
+    other_run = None
+    if baseline is not None and baseline.method.label not in labels:
+        other_run = BaselineRun(problem, demand, baseline, runs[0])
+
+    def run_next(options: Options) -> Result:
+        nonlocal proof
+        if clock.interrupted and options is not runs[0]:
+            raise KeyboardInterrupt
+        neediest = max(runs, key=lambda each: (each.needs_lp, each.kind is Kind.SEARCH))
+        proof = proof or first_bound(problem, demand, neediest, clock.separate())
+        return _run_one(problem, demand, options, None, clock.separate(options.method.label), proof)
+
+    with other_run.started(clock, shares_limit=False) if other_run else nullcontext():
+        results = []
+        for options in runs:
+            results += _guarded(partial(run_next, options), options, clock, on_failure)
+        other = None
+        if other_run is not None and results:
+            done = problem.reduction.completion(results[0].details.done)
+            other = other_run.finish(done, clock, shares_limit=False)
+        elif baseline is not None:
+            other = next((each for each in results if each.method == baseline.method.label), None)
+    if other is None:
+        return results
+    return [replace(result, against=baseline_of(other, result)) for result in results]
 
 
 def _share_best_bound(
-    results: list[Result], demand: Demand, runs: Sequence[Options], clock: Clock
+    results: list[Result], routed: Routed, runs: Sequence[Options], clock: Clock
 ) -> list[Result]:
     """The search improves its own bound. For other methods that is done here, once."""
+    reduction, options = routed.problem.reduction, runs[0]
     lower, by = max((result.details.bound, result.bound_by) for result in results)
-    if not clock.interrupted and all(options.kind is not Kind.SEARCH for options in runs):
-        best = proven_further(min(results, key=lambda result: result.value), demand, runs[0], clock)
-        lower, by = best.details.bound, best.bound_by
+    searched = any(each.kind is Kind.SEARCH and not each.per_job for each in runs)
+    if options.asks_for_more and not (searched or options.quick_bound):
+        done = min(results, key=lambda result: result.value).details.done
+        best = Candidate(routed=routed, done=reduction.completion(done))
+        task = Task(options, SearchParameters(), options.seed, Checking(options, False).simulate)
+        state = SearchState(task, clock, Proof(lower - reduction.offset, by), best)
+        with sized(routed.problem.size):
+            Scheduler([for_bounds(routed.problem.objective)], state).run_rounds()
+        lower, by = max((lower, by), (state.proof.bound + reduction.offset, state.proof.by))
     return [with_bound(result, lower, by) for result in results]

@@ -1,31 +1,37 @@
-"""One method on one problem: its first bound and its checked schedule, as a result."""
+"""One method on one problem, from its first schedule to its checked result."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from pycoflow.bounds.proof import Proof
-from pycoflow.errors import InputError, ScheduleError, quote
+from pycoflow.errors import InputError, quote
 from pycoflow.jit import sized
 from pycoflow.methods.options import Options
 from pycoflow.methods.orders.paper import guarantee
+from pycoflow.methods.search.candidates import Candidate, Routed, Simulated
+from pycoflow.methods.search.candidates import prepare as prepare
+from pycoflow.methods.search.parameters import SearchParameters
+from pycoflow.methods.search.scheduler import Scheduler
+from pycoflow.methods.search.start import STAND_IN, first_bound, start
+from pycoflow.methods.search.state import Task
+from pycoflow.methods.search.table import stages_for
 from pycoflow.methods.table import Kind
-from pycoflow.model.answer import ResultDetails
+from pycoflow.model.answer import ClassChange, ResultDetails
 from pycoflow.model.arrays import Floats, min_by, ranks
-from pycoflow.model.demand import Demand, demand_of, graph_of, heads
+from pycoflow.model.demand import Demand, graph_of, heads
 from pycoflow.model.instance import Instance, Marker
 from pycoflow.model.objectives import LATE
 from pycoflow.model.problem import Problem, checked_bound
-from pycoflow.model.schedule import Schedule
-from pycoflow.progress import Clock
-from pycoflow.solver.bounding import bound, bound_fields
+from pycoflow.progress import Clock, Interrupted, OutOfTime
+from pycoflow.solver.bounding import bound_fields
 from pycoflow.solver.result import Result
-from pycoflow.solver.scheduling import can_bound_meanwhile, make_schedule, simulate_and_bound
-
-_CHECK_A_FLOW, _CHECK_A_COFLOW = 7e-7, 2e-6
-"""Seconds kept back from a limit, since even an expired run must be checked."""
+from pycoflow.solver.verdicts import Checking, Outcome
 
 
 def check_applies(problem: Problem, options: Options) -> None:
@@ -46,77 +52,167 @@ def check_applies(problem: Problem, options: Options) -> None:
         )
 
 
-def prepare(problem: Problem) -> Demand:
-    with sized(problem.size):
-        return demand_of(problem.reduction.problem)
-
-
 def run(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
 ) -> Result:
-    """Solve from a proof that is already known, or else from a new one."""
-    check_applies(problem, options)
-    with clock.catching_interrupt(), sized(problem.size):
-        clock.reserved = _CHECK_A_FLOW * len(demand.flows.duration) + _CHECK_A_COFLOW * len(
-            demand.min_duration
-        )
-        if proof is None and can_bound_meanwhile(problem, options):
-            outcome, proof = simulate_and_bound(problem, demand, options, clock)
-        else:
-            proof = proof or bound(problem, demand, options, clock)
-            outcome, proof = make_schedule(problem, demand, options, clock, proof)
-        for_deadlines = proof
-        if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
-            for_deadlines = bound(problem, demand, options, clock, LATE)
-        graph, zero = graph_of(problem.instance), np.zeros(problem.instance.num_coflows)
-        instant, compute = (heads(graph._replace(release=r), zero) for r in (graph.release, zero))
-    verdict = outcome.verdict
-    if not verdict.ok:
-        raise ScheduleError(f"the checker refused the schedule: {verdict.violations[0].message}.")
-    lp, origin = proof.paper, problem.instance.origin
-    proven = lp is not None and options.needs_lp and options.method.core_rule is None
-    proven = proven and options.classes is None and problem.is_papers
-    reduction, count = problem.reduction, problem.instance.num_coflows
-    proof = proof.raised_by(reduction.offset)
-    result = Result(
-        instance=problem.instance,
-        method=options.method.label,
-        mode=problem.mode,
-        objective=problem.objective.name,
-        cores=problem.cores,
-        value=verdict.value,
-        base=problem.absolute(problem.base),
-        **bound_fields(problem, verdict.completion, proof),
-        on_time_bound=most_on_time(problem, verdict.completion, for_deadlines),
-        lp_gap=None if lp is None else lp.gap,
-        guarantee=guarantee(reduction.problem, lp) if lp and proven else None,
-        verified=verdict.ok,
-        interrupted=clock.interrupted,
-        seconds=clock.seconds | {"total": clock.elapsed()},
-        ready=verdict.ready + origin,
-        start=verdict.start + origin,
-        completion=verdict.completion + origin,
-        cct=verdict.completion - _counted_from(problem.instance, verdict.completion),
-        alone=demand.min_duration[:count] + reduction.latency,
-        priority=None if outcome.order is None else ranks(outcome.order[outcome.order < count]),
-        schedule=_with_spines(problem, outcome.schedule) if options.keep_segments else None,
-        classes=options.classes,
-        num_segments=outcome.segments,
-        details=ResultDetails(
+    """The default effort, from a proof that is already known, or else from a new one."""
+    return Run(problem, demand, options, clock, proof).result()
+
+
+class Run:
+    """Making one does the default effort. `improve` may go on from there."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        demand: Demand,
+        options: Options,
+        clock: Clock,
+        proof: Proof | None = None,
+        *,
+        share: float = 1.0,
+        draw: int = 0,
+        most_segments: float = math.inf,
+        parameters: SearchParameters | None = None,
+    ) -> None:
+        """The default effort may take this `share` of the time that the first schedule leaves.
+
+        An ECMP `draw` after the first has a seed that is so much higher, and keeps no segments.
+        """
+        check_applies(problem, options)
+        self._problem = problem
+        self._options = options
+        self._clock = clock
+        self._checking = Checking(options, options.keep_segments and not draw, most_segments)
+        parameters = parameters or SearchParameters()
+        task = Task(options, parameters, options.seed + draw, self._checking.simulate)
+        if proof is not None and options.needs_lp:
+            clock.include("bound", proof.seconds)  # The LP is a part of these methods' own cost.
+        with self._working():
+            self.state = start(task, Routed(problem, demand), clock, proof)
+            self._deadline_proof = None
+            if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
+                self._deadline_proof = first_bound(problem, demand, options, clock, LATE)
+            self._scheduler = Scheduler(stages_for(problem, options), self.state)
+            self._scheduler.run_default(share)
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        with self._clock.catching_interrupt(), sized(self._problem.size):
+            yield
+
+    def improve(self, share: float = 1.0) -> None:
+        """Search on, if the options ask for that, for this share of the time that is left."""
+        if self._options.asks_for_more:
+            with self._working():
+                self._scheduler.run_rounds(share)
+
+    def result(self) -> Result:
+        """The best schedule, checked."""
+        state, clock = self.state, self._clock
+        began = clock.elapsed()
+        clock.reserved = 0.0
+        with self._working():
+            best = state.best
+            try:
+                outcome = self._checking.outcome(best, clock)
+            except (Interrupted, OutOfTime):
+                # Simulating the best plan again was cut short, but the first one was checked.
+                if (first := state.first_simulation) is None:
+                    raise
+                best = first
+                outcome = self._checking.outcome(best, clock)
+            first_checked_at = state.first_answer_at
+            if not isinstance(best, Simulated):
+                first_checked_at += clock.elapsed() - began
+            return self._result(best, outcome, first_checked_at)
+
+    def fair_result(self) -> Result:
+        """With a class for each job, the run of fair sharing that the search started from."""
+        first = self.state.first_simulation
+        assert first is not None
+        with self._working():
+            result = self._result(first, self._checking.outcome(first, self._clock), 0.0)
+        return replace(result, method="fair")
+
+    def _result(self, best: Candidate, outcome: Outcome, first_checked_at: float) -> Result:
+        options, clock, verdict = self._options, self._clock, outcome.verdict
+        problem = best.routed.problem
+        instance, reduction = problem.instance, problem.reduction
+        count, origin = instance.num_coflows, instance.origin
+        proof = self.state.proof.raised_by(reduction.offset)
+        lp = self.state.proof.paper
+        guaranteed = options.needs_lp and options.method.core_rule is None
+        guaranteed = guaranteed and options.classes is None and problem.is_papers
+        schedule = outcome.schedule if self._checking.keeps_segments else None
+        graph, zero = graph_of(instance), np.zeros(count)
+        instant = heads(graph, zero)
+        compute = heads(graph._replace(release=zero), zero)
+        details = ResultDetails(
             problem, outcome.usage, verdict.completion, proof.bound, instant, compute
-        ),
-    )
-    result.details.class_changes = list(outcome.changes)
-    result.details.job_plan = outcome.job_plan
-    result.details.flow_times = verdict.flows
-    return result
+        )
+        details.asked = self._problem
+        details.flow_times = verdict.flows
+        details.dscp = options.dscp
+        details.job_plan = best.job_plan if isinstance(best, Simulated) else None
+        details.class_changes = list(outcome.changes)
+        if details.job_plan is not None:
+            level = details.job_plan.job_class[instance.job].tolist()
+            ready = verdict.ready.tolist()
+            sending = np.flatnonzero(np.diff(best.routed.given.flows.start)).tolist()
+            details.class_changes = sorted(ClassChange(ready[k], k, level[k]) for k in sending)
+        return Result(
+            instance=instance,
+            method=STAND_IN if self._is_stand_in(best) else options.method.label,
+            mode=problem.mode,
+            objective=problem.objective.name,
+            cores=problem.cores,
+            value=verdict.value,
+            base=problem.absolute(problem.base),
+            **bound_fields(problem, verdict.completion, proof),
+            on_time_bound=most_on_time(problem, verdict.completion, self._deadline_proof or proof),
+            lp_gap=None if lp is None else lp.gap,
+            guarantee=guarantee(reduction.problem, lp) if lp and guaranteed else None,
+            verified=verdict.ok,
+            exact=outcome.exact,
+            interrupted=clock.interrupted,
+            notes=tuple(self._notes(best, first_checked_at)),
+            seconds=clock.seconds | {"total": clock.elapsed()},
+            ready=verdict.ready + origin,
+            start=verdict.start + origin,
+            completion=verdict.completion + origin,
+            cct=verdict.completion - _counted_from(instance, verdict.completion),
+            alone=best.routed.given.min_duration[:count] + reduction.latency,
+            priority=None if best.order is None else ranks(best.order[best.order < count]),
+            schedule=None if schedule is None else problem.topology.with_route_column(schedule),
+            classes=options.classes,
+            num_segments=outcome.segments,
+            details=details,
+        )
 
+    def _is_stand_in(self, best: Candidate) -> bool:
+        """Whether `auto` answers with the run of a policy, since it could not place an order."""
+        searches = self._options.kind is Kind.SEARCH and not self._options.per_job
+        return searches and isinstance(best, Simulated) and best.order is None
 
-def _with_spines(problem: Problem, schedule: Schedule | None) -> Schedule | None:
-    if schedule is None or problem.spine is None:
-        return schedule
-    spine = np.where(problem.topology.crosses_racks(), problem.spine, np.int32(-1))
-    return replace(schedule, spine=spine[schedule.flow])
+    def _notes(self, best: Candidate, first_checked_at: float) -> Iterator[str]:
+        if self._is_stand_in(best):
+            most = self.state.parameters.most_routed_flows
+            yield (
+                f"With more than {most:,} flows on fixed routes, auto starts from the policy "
+                f"{STAND_IN}, and this is that policy's schedule. "
+                + (
+                    "The search found no better one."
+                    if self._options.asks_for_more
+                    else "With --time-limit, it searches for a better one."
+                )
+            )
+        limit = self._options.time_limit
+        if limit is not None and first_checked_at > limit:
+            yield (
+                f"The first checked schedule took {first_checked_at:.3g} s, which is longer than "
+                f"the time limit of {limit:g} s."
+            )
 
 
 def _counted_from(instance: Instance, done: Floats) -> Floats:

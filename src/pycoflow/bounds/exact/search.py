@@ -52,6 +52,8 @@ class _Node(NamedTuple):
 
 
 class Exact(Prover):
+    is_complete = True
+
     def __init__(self, problem: Problem, demand: Demand) -> None:
         super().__init__(problem, demand)
         self._open: list[_Node] = []

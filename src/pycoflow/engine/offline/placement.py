@@ -26,8 +26,8 @@ from pycoflow.progress import Clock
 # Values of `Plan.coflow_core` that are not a core.
 GIVEN, SPREAD = -1, -2
 _NO_COLOURS = np.empty(0, np.int32)
-_FLOWS_AT_ONCE = 100_000
-"""Flows that are placed between two checks for Ctrl-C, in about a tenth of a second."""
+_FLOWS_AT_ONCE = 20_000
+"""Flows that are placed between two looks at the clock. Across uplinks, they take up to 0.2 s."""
 
 
 class Plan(NamedTuple):
@@ -103,7 +103,7 @@ def _place_part(demand: Demand, plan: Plan, clock: Clock, part: int, parts: int)
             out = out._replace(share=np.empty(0))
         scratch = scratch_for(demand, len(links.speed))
         for order in orders:
-            clock.check_interrupt()
+            clock.check()
             if not fill(demand, plan._replace(order=order), line, out, scratch, times, part, parts):
                 break
         else:

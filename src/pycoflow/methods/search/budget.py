@@ -1,49 +1,78 @@
-"""How much a step of the search may do, and when all of them stop."""
+"""How much one run of a step may do, and the loop that most steps spend it in."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
-from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.progress import Clock
 
 
+@dataclass
 class WorkBudget:
-    """Work is charged at fixed costs, in estimated seconds on one core, so that a run repeats
-    exactly.
+    """Work is charged in estimated seconds, so that a run repeats exactly on every machine.
 
-    The clock only cuts it short, after this `share` of the time that is left.
+    The clock only cuts it short, at a time limit or after Ctrl-C.
     """
 
-    def __init__(self, clock: Clock, seconds: float, share: float, thorough: bool = False) -> None:
-        self.thorough = thorough
-        """Whether the user asked for more than the default."""
-        self._clock, self._left = clock.part(share), seconds
+    clock: Clock
+    seconds: float
+    is_finished: Callable[[], bool] = lambda: False
+    thorough: bool = False
+    """Whether this is effort beyond the default."""
+    spent: float = 0.0
 
     def charge(self, seconds: float) -> None:
-        self._left -= seconds
+        self.spent += seconds
 
-    def allows(self, seconds: float, essential: bool = False) -> bool:
-        """Whether work of this price may start. Essential work yields only to the clock."""
-        return self._clock.left() > seconds and (essential or self._left > seconds / 2)
+    def is_over(self) -> bool:
+        """Whether even work that is not counted must stop."""
+        return self.clock.expired() or self.is_finished()
+
+    def allows(self, seconds: float) -> bool:
+        """Whether work of this cost may start. It may overrun the budget by half its cost."""
+        affordable = self.seconds - self.spent > seconds / 2 and self.clock.left() > seconds
+        return affordable and not self.is_finished()
 
 
-def in_rounds(
-    clock: Clock,
-    missing: Callable[[], float],
-    work: Callable[[float], bool],
-    sure: Callable[[], bool],
-) -> None:
-    """Go past the default: `work` for so many estimated seconds, while it reports that it may gain.
+class Scored(Protocol):
+    @property
+    def value(self) -> float: ...
 
-    `missing` is how far the value is above its aim. Work that is `sure` to get there need not show
-    progress on the way.
+
+T = TypeVar("T", bound=Scored)
+
+
+def climb(
+    current: T,
+    move: Callable[[T, int], T | None],
+    budget: WorkBudget,
+    cost: float,
+    patience: float = math.inf,
+    tolerance: float = 0.0,
+) -> T:
+    """Hill-climb: go on from the result of each move that loses nothing.
+
+    Args:
+        current: Where to start.
+        move: From the current point and the number of moves since the last gain, a nearby point.
+            It returns None if it has no move left.
+        budget: The loop stops when this allows no further move.
+        cost: The estimated seconds of one move.
+        patience: The loop stops after this many moves in a row without a gain.
+        tolerance: The share of the value that a move may lose.
     """
-    seconds, rounds = PARAMETERS.first_round_seconds, 0
-    while (before := missing()) > 0 and not clock.expired() and work(seconds):
-        seconds, rounds = min(2 * seconds, PARAMETERS.longest_round_seconds), rounds + 1
-        stalled = (
-            rounds > 1 and missing() > (1 - PARAMETERS.least_round_gain) * before and not sure()
-        )
-        if clock.limit is None and (stalled or rounds == PARAMETERS.most_rounds):
-            return
+    failures = 0
+    took = 0.0
+    while failures < patience and budget.allows(cost) and budget.clock.left() > took:
+        began = budget.clock.elapsed()
+        if (found := move(current, failures)) is None:
+            break
+        took = budget.clock.elapsed() - began
+        budget.charge(cost)
+        failures = 0 if found.value < current.value else failures + 1
+        if found.value <= current.value * (1 + tolerance):
+            current = found
+    return current

@@ -10,10 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.jit import kernel
-from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Ids, Ints, owners, sum_by
 from pycoflow.model.demand import Demand, Flows, reordered
 
+_ALIKE = 0.5
+"""A coflow's flows count as alike if their mean is at least this share of the longest."""
 _MOST_CELLS = 20_000_000
 """Ports × colours of one coflow. One with more keeps its order."""
 
@@ -24,10 +25,8 @@ def mostly_alike(demand: Demand) -> bool:
     work, width = sum_by(owners(flows.start), flows.duration, count), np.diff(flows.start)
     longest = np.zeros(count)
     np.maximum.at(longest, owners(flows.start), flows.duration)
-    return bool(
-        2 * work[(width > 2) & (work >= PARAMETERS.alike_flows_ratio * width * longest)].sum()
-        > work.sum()
-    )
+    alike = (width > 2) & (work >= _ALIKE * width * longest)
+    return bool(2 * work[alike].sum() > work.sum())
 
 
 def in_matchings(demand: Demand) -> tuple[Demand, Ids]:

@@ -21,8 +21,10 @@ from pycoflow.methods.search.estimate import (
     idle_lanes,
     locate,
 )
-from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.model.arrays import Floats, Ints, group, offsets, owners, spans
+
+WINDOW = 600
+"""The most coflows that are reordered at a time, so that a sweep is linear in their number."""
 
 
 class _Window(NamedTuple):
@@ -64,10 +66,10 @@ class _MoveCosts(NamedTuple):
 def window_edges(ready: Floats, done: Floats, shift: int, longest: int) -> list[int]:
     """Where to cut an order by completion: windows a few times as long as coflows overlap."""
     count, ends = len(done), np.sort(done)
-    if count <= PARAMETERS.insertion_window:
+    if count <= WINDOW:
         return [0, count]
     overlap = np.searchsorted(ends, done) - np.searchsorted(ends, ready)
-    size = int(np.clip(4 * np.percentile(overlap, 95), PARAMETERS.insertion_window // 6, longest))
+    size = int(np.clip(4 * np.percentile(overlap, 95), WINDOW // 6, longest))
     return [0, *range(shift % size + 1, count, size), count]
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.highs import Solver
-from pycoflow.methods.search.parameters import PARAMETERS
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.model.arrays import Floats, Ints, max_by, min_by, offsets, owners, sum_by
 from pycoflow.progress import Clock
@@ -17,6 +16,8 @@ MOST_COLUMNS = 15_000
 """A program so large takes seconds."""
 _MOST_SIMPLEX_COLUMNS = 5000
 """On smaller programs the dual simplex method is faster, and on larger ones the interior point."""
+_EARLY_REWARD = 0.05
+"""For sending early, against that for completing early. It leaves the next pass room."""
 _ROUNDING = 1e-6
 """Of a window's length, how much later than allowed an event may be planned."""
 
@@ -68,7 +69,7 @@ class Window:
         weight = sum_by(np.clip(last - low, 0, count), problem.group_weight, count + 1)[1:]
         windows_to_go = (done[table.owner[self._flows]] - low) / count
         urgency = np.maximum(min_by(self._bundle, windows_to_go, len(size)), 1) ** -0.5
-        reward = PARAMETERS.early_sending_reward * (size * urgency)[bundle] * span / count
+        reward = _EARLY_REWARD * (size * urgency)[bundle] * span / count
         cost = np.append(reward, weight / (problem.group_weight.mean() or 1))
         earliest, latest = self._limits()
         solver.start(

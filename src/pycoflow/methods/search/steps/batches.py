@@ -8,41 +8,51 @@ costs four placements.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Plan
-from pycoflow.methods.search.budget import WorkBudget
-from pycoflow.methods.search.parameters import PARAMETERS
-from pycoflow.methods.search.state import Candidate, SearchState
+from pycoflow.methods.search.budget import WorkBudget, climb
+from pycoflow.methods.search.candidates import Placed
+from pycoflow.methods.search.state import SearchState
+from pycoflow.methods.search.step import Step
 from pycoflow.model.arrays import Floats, Ints, ranks
 
 
-def polish_in_batches(state: SearchState, current: Candidate, budget: WorkBudget) -> Candidate:
+@dataclass(eq=False, kw_only=True)
+class Batches(Step):
     """Try other rules for the cores and the flows of coflows that end later than estimated."""
-    place = partial(state.place, demand=current.demand)
-    expected = state.expected_completion(current.plan)
-    weight = state.problem.group_weight[state.problem.group]
-    while budget.allows(2 * state.seconds_per_placement) and not state.is_over():
-        loss = weight * np.maximum(current.placement.completion - expected, 0)
-        if not loss.any():
-            break
-        picks = [_pick(loss, state.random) for _ in range(2)]
-        trials = state.both(place, *(_varied(state, current.plan, own) for own in picks))
-        plans = [current.plan, current.plan]
-        for own, trial in zip(picks, trials, strict=True):
-            for n, gain in enumerate(_gains(current, trial, own, weight)):
-                plans[n] = _adopting(plans[n], trial.plan, own[gain > 0])
-        current = state.keep([current, *trials, *state.both(place, *plans)])
-        budget.charge(2 * state.seconds_per_placement)
-    return current
 
+    name: str = "batches"
+    size: int = 32
+    """Coflows that one trial placement changes at once."""
 
-def _pick(loss: Floats, random: np.random.Generator) -> Ints:
-    count = min(PARAMETERS.batch_size, (int(np.count_nonzero(loss)) + 1) // 2)
-    return random.choice(len(loss), count, replace=False, p=loss / loss.sum())
+    def cost(self, state: SearchState) -> float:
+        return 2 * state.seconds_per_placement
+
+    def run(self, state: SearchState, budget: WorkBudget) -> None:
+        place = partial(state.place, demand=state.placed.demand)
+        expected = state.placed.expected_completion()
+        weight = state.problem.group_weight[state.problem.group]
+
+        def move(current: Placed, _: int) -> Placed | None:
+            loss = weight * np.maximum(current.done - expected, 0)
+            if not loss.any():
+                return None
+            count = min(self.size, (int(np.count_nonzero(loss)) + 1) // 2)
+            odds = loss / loss.sum()
+            picks = [state.random.choice(len(loss), count, False, odds) for _ in range(2)]
+            trials = state.both(place, *(_varied(state, current.plan, own) for own in picks))
+            plans = [current.plan, current.plan]
+            for own, trial in zip(picks, trials, strict=True):
+                for n, gain in enumerate(_gains(current, trial, own, weight)):
+                    plans[n] = _adopting(plans[n], trial.plan, own[gain > 0])
+            return state.keep([current, *trials, *state.both(place, *plans)])
+
+        climb(state.placed, move, budget, self.cost(state))
 
 
 def _varied(state: SearchState, plan: Plan, coflows: Ints) -> Plan:
@@ -55,19 +65,15 @@ def _varied(state: SearchState, plan: Plan, coflows: Ints) -> Plan:
     return plan._replace(style=style, coflow_core=core)
 
 
-def _gains(
-    before: Candidate, after: Candidate, changed: Ints, weight: Floats
-) -> tuple[Floats, Floats]:
+def _gains(before: Placed, after: Placed, changed: Ints, weight: Floats) -> tuple[Floats, Floats]:
     """What each change gained its own coflow; and that with its share of what later ones gained.
 
     A coflow's gain is shared, by size, among the changed ones that were ahead of it while it sent.
     """
-    ready, done, rank = (
-        before.placement.ready,
-        before.placement.completion,
-        ranks(before.plan.order),
-    )
-    gain, k = weight * (done - after.placement.completion), changed[:, None]
+    ready, done = before.placement.ready, before.done
+    rank = ranks(before.plan.order)
+    gain = weight * (done - after.done)
+    k = changed[:, None]
     meets = (rank[k] < rank) & (ready[k] < done) & (ready < done[k])
     size = meets * before.demand.bottleneck[k]
     others = np.where(np.isin(np.arange(len(gain)), changed), 0, gain)

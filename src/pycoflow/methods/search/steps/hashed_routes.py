@@ -1,0 +1,48 @@
+"""Trying the routes that ECMP draws, so that planned routes are never worse than those.
+
+This repeats the default run with ECMP and the same seed, unless a bound shows that it cannot win.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.candidates import Routed
+from pycoflow.methods.search.scheduler import Scheduler
+from pycoflow.methods.search.start import first_bound, first_schedule
+from pycoflow.methods.search.state import SearchState
+from pycoflow.methods.search.step import FixedStep, Stage
+
+
+@dataclass(eq=False, kw_only=True)
+class HashedRoutes(FixedStep):
+    name: str = "hashed routes"
+    stages: list[Stage]
+    """Those of a run on fixed routes."""
+
+    phase = "route"
+
+    def input(self, state: SearchState) -> object:
+        return state.relaxed
+
+    def applies(self, state: SearchState) -> bool:
+        return state.routed.problem.topology.has_choice
+
+    def is_finished(self, state: SearchState) -> bool:
+        return state.is_closed(slack=0)
+
+    def run(self, state: SearchState, budget: WorkBudget) -> None:
+        from pycoflow.methods.routing import hashed_routes
+
+        problem, clock = state.relaxed.problem, budget.clock
+        routed = Routed(problem.with_routes(hashed_routes(problem, problem.seed)))
+        proof = first_bound(routed.problem, routed.given, state.options, clock)
+        if proof.bound >= state.value:
+            return
+        first = first_schedule(state.task, routed, clock, proof)
+        hashed = SearchState(state.task, clock, proof, first)
+        Scheduler(self.stages, hashed).run_default()
+        if hashed.value < state.value:
+            state.restart(hashed.placed if hashed.can_place else hashed.best)
+            state.keep([hashed.best])
