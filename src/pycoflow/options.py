@@ -135,7 +135,7 @@ NETWORK = by_name(
     Option(
         "core_speeds",
         list,
-        "A,B,...",
+        "A,B",
         "Speed of each core, as a multiple of every rate. [default: 1 for each core]",
     ),
     Option(

@@ -125,7 +125,7 @@ def with_instance(
 
         own = list(inspect.signature(command, eval_str=True).parameters.values())
         own[0] = own[0].replace(name="inputs", annotation=Annotated[list[str], _INPUTS])
-        shared = [parameter_of(option, _panel(name)) for name, option in declared.items()]
+        shared = [parameter_of(option, _panel(name), several) for name, option in declared.items()]
         run.__dict__["__signature__"] = inspect.Signature([*own, *shared])
         run.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
         return run

@@ -39,8 +39,10 @@ def listed(text: str, kind: Callable[[str], T], flag: str) -> list[T]:
         raise InputError(f"{flag} takes numbers separated by commas, not {quote(text)}.") from None
 
 
-def parameter_of(declared: Option, panel: str | None = None) -> inspect.Parameter:
+def parameter_of(declared: Option, panel: str | None, several: bool) -> inspect.Parameter:
     """The option as Typer takes it. A list comes as text, which `parsed` splits."""
+    if several and declared.varies:
+        declared = declared._replace(metavar=f"{declared.metavar},...")
     kind = str if declared.varies or declared.kind is list else declared.kind
     return inspect.Parameter(
         declared.name,

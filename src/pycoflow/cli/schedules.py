@@ -158,7 +158,10 @@ def compare(
         int, o.option("--narrow", "FLOWS", "A coflow is narrow if it has at most this many flows.")
     ] = 50,
 ) -> None:
-    """Compare several methods and networks on one instance."""
+    """Compare several methods and networks on one instance.
+
+    An option whose value ends in ,... takes a list, and every combination is run.
+    """
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
     from pycoflow.model.objectives import COMPLETION

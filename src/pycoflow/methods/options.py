@@ -102,7 +102,7 @@ class Options:
     )
     per_job: bool = _switch("With --classes, give each job one class for its whole run.")
     dscp: tuple[int, ...] | None = _declared(
-        str, "A,B,...", "With --classes, the DSCP value of each class, class 0 first.", None
+        str, "A,B", "With --classes, the DSCP value of each class, class 0 first.", None
     )
     seed: int = _declared(
         int,
