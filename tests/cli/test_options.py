@@ -70,3 +70,11 @@ def test_placements_are_compared_as_they_are_solved(command, example):
     packed, scattered = (row["value"] for row in json.loads(listed[1]))
     alone = command("solve", *shared, "--method", "fair", "--placement", "random", "--seed", 2)
     assert packed < scattered == json.loads(alone[1])["value"]
+
+
+def test_dscp_values_reach_the_files_and_segments_can_be_left_out(command, example, tmp_path):
+    options = ("--method", "sebf", "--classes", 2, "--dscp", "26,24", "--no-segments")
+    assert command("solve", example, *options, "--out", tmp_path)[0] == 0
+    rows = (tmp_path / "classes.csv").read_text().split()[1:]
+    assert {tuple(row.split(",")[2:4]) for row in rows} == {("0", "26"), ("1", "24")}
+    assert not (tmp_path / "segments.csv").exists()

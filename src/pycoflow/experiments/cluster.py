@@ -56,9 +56,9 @@ def run_here(batches: Sequence[Batch]) -> Iterator[tuple[str, Row]]:
     for batch in batches:
         instance = make_instance(batch.given, batch.workload, batch.seed)
         for setting, tasks in batch.tasks.items():
-            proven = make_proof(instance, setting, *_effort(tasks.values()))
+            proof = make_proof(instance, setting, *_effort(tasks.values()))
             for key, task in tasks.items():
-                yield key, make_row(instance, setting, proven, task)
+                yield key, make_row(instance, setting, proof, task)
 
 
 def _effort(tasks: Collection[Task]) -> tuple[float | None, bool]:
@@ -115,10 +115,10 @@ def run_on_dask(
         for batch in batches:
             instance = submit(make_instance, shared[id(batch.given)], batch.workload, batch.seed)
             for setting, tasks in batch.tasks.items():
-                proven = submit(make_proof, instance, setting, *_effort(tasks.values()))
+                proof = submit(make_proof, instance, setting, *_effort(tasks.values()))
                 for key, task in tasks.items():
                     task = task._replace(method=sent[task.method[:2]])
-                    pending.add(future := submit(make_row, instance, setting, proven, task))
+                    pending.add(future := submit(make_row, instance, setting, proof, task))
                     keys[future.key] = key
         shared.clear()
         for future, outcome in pending:

@@ -98,7 +98,7 @@ def _run_on_each(
     stopped = False
 
     def record(problem: Problem, where: str, options: Options, error: BaseException) -> None:
-        cause, traceback = explained(error, [options.method])
+        cause, traceback = explained(error, [each.method for each in (options, baseline) if each])
         failures.append(Failure(options.method.label, problem.cores, cause + where))
         if traceback is not None and traceback not in tracebacks:
             tracebacks.add(traceback)

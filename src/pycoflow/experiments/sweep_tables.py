@@ -35,7 +35,7 @@ MEASURED: dict[str, Any] = {
     **dict.fromkeys(("error", *versions()), pl.String),
     **dict.fromkeys(("p50_cct", "p99_cct"), pl.Float64),
     "exact": pl.Boolean,
-    "traceback": pl.String,
+    **dict.fromkeys(("notes", "traceback"), pl.String),
 }
 _SETTINGS = ("input", *INPUT_KEYS, *NETWORK, "mode", "objective", "method", "classes", "dscp")
 

@@ -20,11 +20,11 @@ from pycoflow.experiments.planned_methods import PlannedMethod
 from pycoflow.experiments.settings import Workload
 from pycoflow.methods.method import Method, explained, method_of
 from pycoflow.methods.options import Options
+from pycoflow.methods.search.start import first_bound
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.bounding import bound
 from pycoflow.solver.pipeline import answers
 from pycoflow.solver.single_run import prepare
 
@@ -50,11 +50,6 @@ class Task(NamedTuple):
     options: dict[str, Any]
     """The fields of `Options` that users set."""
     needs_lp: bool
-
-
-class Proven(NamedTuple):
-    proof: Proof
-    seconds: float
 
 
 @functools.cache
@@ -100,7 +95,7 @@ def make_instance(given: Instance | None, workload: Workload | None, seed: int) 
 
 def make_proof(
     instance: Instance | str, setting: Setting, limit: float | None, quick: bool
-) -> Proven | str:
+) -> Proof | str:
     """Unless it is quick, this solves the paper's LP, whichever methods the plan lists."""
     if isinstance(instance, str):
         return instance
@@ -112,34 +107,33 @@ def make_proof(
     )
     try:
         problem = setting.problem(instance)
-        demand = prepare(problem)
-        clock = Clock(limit)
-        return Proven(bound(problem, demand, options, clock), clock.elapsed())
+        return first_bound(problem, prepare(problem), options, Clock(limit))
     except Exception as error:
         return describe(error)
 
 
-def make_row(instance: Instance | str, setting: Setting, proven: Proven | str, task: Task) -> Row:
+def make_row(instance: Instance | str, setting: Setting, proof: Proof | str, task: Task) -> Row:
     """What one run measured, or its error."""
-    if isinstance(instance, str) or isinstance(proven, str):
-        return {"error": proven, **versions()}
+    if isinstance(instance, str) or isinstance(proof, str):
+        return {"error": proof, **versions()}
     methods: list[Method] = []
     try:
         methods.append(task.method.method())
         options = Options(method=methods[0], keep_segments=False, **task.options)
         clock = Clock(options.time_limit)
-        (result,) = answers(setting.problem(instance), [options], None, clock, proven.proof)
+        (result,) = answers(setting.problem(instance), [options], None, clock, proof)
         if result.interrupted:  # A stored run must be a whole one.
             raise KeyboardInterrupt
     except (Exception, SystemExit) as error:
         cause, traceback = explained(error, methods)
         return {"error": cause, "traceback": traceback, **versions()}
-    seconds = result.seconds["total"] - result.seconds.get("alone", 0)  # That is for the report.
+    for_the_report = sum(result.seconds.get(phase, 0) for phase in ("alone", "inside hosts"))
     return result.to_dict() | {
         **{f"draws_{k}": v for k, v in (result.draws.to_dict() if result.draws else {}).items()},
         "num_ports": instance.num_ports,
         "ratio": result.value / result.lp_bound if result.lp_bound else None,
-        "seconds": seconds + (proven.seconds if options.needs_lp else 0),
-        "bound_seconds": proven.seconds,
+        "seconds": result.seconds["total"] - for_the_report,
+        "bound_seconds": proof.seconds,
+        "notes": " ".join(result.notes) or None,
         **versions(),
     }

@@ -126,8 +126,6 @@ class Options:
         lambda threads: whole_number("threads", threads, 1),
     )
     keep_segments: bool = True
-    most_segments: float | None = None
-    """A policy gives up past so many, with `OutOfTime`."""
 
     def __post_init__(self) -> None:
         for each in fields(self):

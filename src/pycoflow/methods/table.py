@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 
 
 TABLE = {
-    "auto": Entry(Kind.SEARCH, "methods.search.auto:Search"),
+    "auto": Entry(Kind.SEARCH, "methods.search.table:stages_for"),
     "paper": Entry(Kind.PAPER, "methods.orders.paper:paper_order"),
     "fifo": Entry(Kind.ORDER, "methods.orders.named:fifo"),
     "scf": Entry(Kind.ORDER, "methods.orders.named:scf"),

@@ -46,6 +46,9 @@ def sweep_page(runs: pl.DataFrame, summary: pl.DataFrame, baseline: str | None) 
     errors = failed.group_by("method", "error", maintain_order=True).len().head(100).rows()
     rows = [["method", "error", "runs"], *([*cells, str(count)] for *cells, count in errors)]
     sections.append(Section("Failed runs", grid=Grid(rows, (0, 1))))
+    notes = runs.drop_nulls("notes").group_by("method", "notes", maintain_order=True).len()
+    rows = [[*cells, str(count)] for *cells, count in notes.head(100).rows()]
+    sections.append(Section("Notes", grid=Grid([["method", "note", "runs"], *rows], (0, 1))))
     about = [
         f"{wording.counted(len(runs), 'run')}, of which {len(failed):,} failed",
         "The schedule of each run that finished was checked",
