@@ -1,13 +1,21 @@
 """The answer in the user's terms."""
 
+import dataclasses
 import json
 import re
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+import cases
 import logs
 import pycoflow
 from cases import build
+from pycoflow.model.instance import Marker
+from pycoflow.report.comparison_page import comparison_page
+from pycoflow.report.result_page import result_page
 
 QUEUE = build("MB", small=[(0, 1, 125)], large=[(0, 2, 375)])
 
@@ -100,3 +108,18 @@ def test_a_sweeps_page_charts_cct_and_claims_no_proof_it_lacks(save, tmp_path):
 def test_a_real_log_whose_network_is_idle(data):
     result = pycoflow.solve(pycoflow.read(data / "spark" / "nds-q72.zstd", rate="25Gbps"), cores=2)
     assert 300 < result.mean_cct < 400 and result.network_share < 0.05
+
+
+@settings(max_examples=15)
+@given(cases.instances(), cases.settings(), st.booleans())
+def test_any_instance_gets_its_texts_and_pages(instance, options, as_jobs):
+    if as_jobs:
+        empty = np.bincount(instance.flow_coflow, minlength=instance.num_coflows) == 0
+        instance = dataclasses.replace(instance, marker=empty * np.int64(Marker.STEP_END))
+    result = pycoflow.solve(instance, method="sebf", against="fair", quick_bound=True, **options)
+    options["cores"] = [1, 2]
+    compared = pycoflow.compare(instance, ["sebf", "fair"], quick_bound=True, **options)
+    json.dumps([result.to_dict(), compared.to_dicts()], allow_nan=False)
+    pages = (result_page(result), comparison_page(compared))
+    for text in (result.summary(), compared.summary(), *(p.partition("<script")[0] for p in pages)):
+        assert not re.search(r"\b(nan|inf|None)\b", text)

@@ -15,7 +15,6 @@ from pycoflow.model.instance import Marker
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
 from pycoflow.report.explanation import unmarked, weighted_waits
-from pycoflow.report.gantt import gantt as gantt
 from pycoflow.report.wording import coflow_noun, has_jobs, speaks_of_jobs, time_format
 
 _COLOURS = {

@@ -13,7 +13,6 @@ from pycoflow.errors import printable
 from pycoflow.model.answer import Answer
 from pycoflow.model.instance import Instance
 from pycoflow.model.objectives import Term
-from pycoflow.model.problem import Problem
 from pycoflow.model.units import SIZE_UNITS, TimeFormat, format_number
 
 WIDTH = 80
@@ -151,22 +150,10 @@ def instance_text(instance: Instance) -> str:
     return f"{jobs} on {hosts}, sending {size}"
 
 
-def link_text(owner: str, way: str) -> str:
-    from pycoflow.report import network_text
-
-    return network_text.link_text(owner, way)
-
-
 def fabric_text(result: Answer) -> str:
     from pycoflow.report.settings import setting_text
 
     return setting_text(result)
-
-
-def fabric_label(problem: Problem, among: Sequence[Problem]) -> str:
-    from pycoflow.report.settings import setting_label
-
-    return setting_label(problem, among)
 
 
 def source_text(instance: Instance) -> str:
