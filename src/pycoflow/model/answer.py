@@ -14,8 +14,7 @@ from pycoflow.model.arrays import Flags, Floats, Ints
 from pycoflow.model.dscp import coflow_dscp, job_dscp
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
-from pycoflow.model.job_times import job_durations as job_durations
-from pycoflow.model.job_times import job_times, most_saving, per_step, ratios
+from pycoflow.model.job_times import job_durations, job_times, most_saving, per_step, ratios
 from pycoflow.model.objectives import Objective
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
@@ -52,7 +51,7 @@ class Draws(NamedTuple):
     value: Floats
     mean_cct: Floats
     mean_job_time: Floats
-    job_time: Floats | None = None
+    job_time: Floats
     """Each job's `job_times`, as a mean over the draws."""
 
     @staticmethod

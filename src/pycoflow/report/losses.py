@@ -35,9 +35,7 @@ class Losses(NamedTuple):
 
 def typical_times(result: Answer) -> Floats:
     """Each job's time, as a mean over the draws if there are several."""
-    if result.draws is None or result.draws.job_time is None:
-        return result.details.job_time
-    return result.draws.job_time
+    return result.details.job_time if result.draws is None else result.draws.job_time
 
 
 def weighted_mean(result: Answer, values: Floats) -> float:

@@ -177,9 +177,3 @@ def _only(problem: Problem, job: int) -> Problem:
         pred=number[earlier[kept[later]]],
     )
     return problem.restricted_to(own, flows)
-
-
-def times_alone(result: Result, clock: Clock) -> Floats:
-    options = Options(method=replace(method_of("auto"), label=result.method))
-    add_other_situations([result], [options], None, clock.overtime(None))
-    return result.details.job_alone
