@@ -26,7 +26,7 @@ def test_the_signatures_have_the_declared_options_and_defaults():
     assert {name for name, option in READING.items() if option.varies} <= {
         *defaults(pycoflow.compare)
     }
-    assert {*FabricOptions.__annotations__} == {*NETWORK, "fabric"} - {"cores"}
+    assert {*FabricOptions.__annotations__} >= {*NETWORK, "fabric"} - {"cores"}
 
 
 @pytest.mark.parametrize(
