@@ -26,20 +26,26 @@ def lead(comparison: ComparisonData) -> str:
         return ""
     # Advice comes only from the settings that the recording does not contradict.
     plausible = {label: on for label, on in settings.items() if not contradiction(on[-1])}
-    sentences = []
-    if not comparison.goal.counts_deadlines and (losses := losses_by_method(settings)):
-        sentences += loss_sentences(losses[0])
-        sentences += affordable_sentences(losses) if plausible else []
-    # Methods differ most where the network is slowest.
-    label = max(settings, key=lambda label: round(_scores(settings[label][:1]).popitem()[1], 6))
-    if ranking := _ranking(settings[label]):
-        where = opening(label) if len(settings) > 1 else "On this network"
-        sentences.append(f"{where}, {ranking}")
+    sentences = _findings(settings) if plausible else []
     sentences += _record(plausible or settings, several=len(settings) > 1)
     sentences += routing_sentence(plausible.values()) or _worth_of_scheduling(plausible)
     if inexact := list(dict.fromkeys(r.method for r in comparison.results if not r.exact)):
         sentences.append(f"The runs of {listing(inexact)} are {APPROXIMATE}")
     return " ".join(sentences)
+
+
+def _findings(settings: Mapping[str, Sequence[Answer]]) -> list[str]:
+    sentences = []
+    first = {label: results[0] for label, results in settings.items()}
+    timed = not any(result.details.objective.counts_deadlines for result in first.values())
+    if timed and (losses := losses_by_method(settings)):
+        sentences += loss_sentences(losses[0]) + affordable_sentences(losses)
+    # Methods differ most where the network is slowest.
+    slowest = max(first, key=lambda label: round(_scores([first[label]])[first[label].method], 6))
+    if ranking := _ranking(settings[slowest]):
+        where = opening(slowest) if len(settings) > 1 else "On this network"
+        sentences.append(f"{where}, {ranking}")
+    return sentences
 
 
 def _record(settings: Mapping[str, Sequence[Answer]], several: bool) -> list[str]:
