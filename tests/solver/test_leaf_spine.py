@@ -20,6 +20,12 @@ PAIR = build("MB", x=[("a0", "b0", 125)], y=[("a1", "b1", 125)])
 TWO_SPINES = {"rack_size": 2, "spines": 2}
 
 
+def spines_of(problem):
+    flows = np.arange(problem.instance.num_flows)
+    each_flow = pycoflow.Schedule(flows, *np.zeros((4, len(flows))))
+    return problem.topology.with_route_column(each_flow).spine.tolist()
+
+
 def colliding_seed():
     return next(
         seed
@@ -44,9 +50,9 @@ def test_ecmp_can_collide_and_planning_does_not(tmp_path):
 def test_the_hash_depends_only_on_the_seed_and_the_flows_identity():
     flows = {name: [("a0", "b0", 1), ("a0", "b0", 1), ("a1", "b1", 1)] for name in "xy"}
     fabric = pycoflow.Fabric(rack_size=2, spines=1000, routing="ecmp")
-    spine = Problem(build(**flows), fabric=fabric, seed=3).spine.tolist()
+    spine = spines_of(Problem(build(**flows), fabric=fabric, seed=3))
     assert spine == [809, 341, 867, 738, 33, 336]
-    assert Problem(build(y=flows["y"]), fabric=fabric, seed=3).spine.tolist() == spine[3:]
+    assert spines_of(Problem(build(y=flows["y"]), fabric=fabric, seed=3)) == spine[3:]
 
 
 def test_draws_are_the_runs_of_consecutive_seeds():
@@ -141,7 +147,7 @@ def test_no_bound_exceeds_the_optimum_of_its_routes(seed):
     instance, fabric, objective = random_case(seed, 3)
     problem = Problem(instance, 1, "divisible", objective, fabric, seed)
     every_route = [(0, *rest) for rest in itertools.product((0, 1), repeat=instance.num_flows - 1)]
-    routes = every_route if problem.spine is None else [problem.spine]
+    routes = every_route if problem.routes is None else [spines_of(problem)]
     optimum = min(optimum_on(instance, fabric, objective, spine) for spine in routes)
     reduction = problem.reduction
     assert max(every_bound(reduction.problem).values()) + reduction.offset <= optimum + 1e-6

@@ -33,7 +33,7 @@ class Violation(NamedTuple):
     """One way in which a schedule breaks a rule."""
 
     kind: str
-    """One of segment, capacity, delivery, release, precedence, core and spine."""
+    """One of segment, capacity, delivery, release, precedence, core, spine and route."""
     message: str
 
 
@@ -58,12 +58,12 @@ class Timed(Verdict):
     start: Floats = field(repr=False)
     completion: Floats = field(repr=False)
     flows: FlowTimes | None = field(repr=False, default=None)
-    """Only where routing is by spine."""
+    """Only where flows have routes, or are about to get them."""
 
 
 class _Fabric(NamedTuple):
     paths: Ids
-    """Each flow's links: its two ports and, where there are racks, two uplinks or -1 twice."""
+    """Each flow's links: its two ports and then those between them, filled up with -1."""
     stride: Ints
     """For each link, the distance between its lanes on consecutive cores."""
     cores: int
@@ -139,6 +139,7 @@ class Checker:
             completion,
         )
         if not any(violation.kind == "segment" for violation in self._violations):
+            self._check_routes()
             self._check_delivery()
             if self._fabric.time_error and not self._violations:
                 self._check_link_totals()
@@ -151,6 +152,12 @@ class Checker:
             first, last, core = (self._tally[:, column] for column in (_FIRST, _LAST, _CORE))
             flows = FlowTimes(np.minimum(first, last), last.copy(), core.astype(np.int64))
         return Timed(tuple(self._violations), value, ready, start, completion, flows)
+
+    def _check_routes(self) -> None:
+        """A flow that sends nothing needs no route. That it sends nothing is reported apart."""
+        for flow, cause in self._network.misrouted:
+            if self._tally[flow, _CORE] >= 0:
+                self._note("route", f"{self._flow(flow)} {cause}")
 
     def _check_delivery(self) -> None:
         size, rate = self._instance.flow_size, self._instance.rate

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pycoflow.checking.checker import MOST_NAMED, Verdict, Violation, check
-from pycoflow.checking.spines import with_claimed_spines
+from pycoflow.checking.routes import with_claimed_routes
 from pycoflow.formats.hosts import FabricOptions, fabric_of
 from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.tables.segments import read_segments
@@ -41,10 +41,9 @@ def verify(
         mode: "divisible" lets a coflow's flows use different cores, and "indivisible" does not.
         objective: What to minimise: "completion", "job-completion", "makespan" or "late".
         tolerance: The relative error that is allowed in a flow's size and in a link's rate.
-        seed: With "ecmp", also check each flow's spine against the hash with this seed.
-        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
-            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
-            each with one value.
+        seed: With "ecmp", also check each flow's route against the hash with this seed.
+        **network: The network options, such as `fabric`, `hosts`, `rack_size`, `network`, `rails`
+            and `routing`, as described for `compare`, each with one value.
 
     Returns:
         Whether the schedule is valid, its value, and the first violations of each kind.
@@ -59,19 +58,21 @@ def verify(
         print(pycoflow.verify(instance, segments).ok)
         ```
     """
-    problem, tolerance = (
-        Problem(instance, 1, mode, objective, fabric_of(cores, network), seed or 0),
-        amount(tolerance, "tolerance", "the options"),
-    )
+    problem = Problem(instance, 1, mode, objective, fabric_of(cores, network), seed or 0)
+    tolerance = amount(tolerance, "tolerance", "the options")
+
+    def checked(schedule: Schedule, time_error: float) -> Verdict:
+        routed, misrouted = with_claimed_routes(problem, schedule, seed is not None)
+        verdict = check(routed, schedule, tolerance, time_error)
+        # A refused route is left empty, which the checker would report a second time.
+        others = [v for v in verdict.violations if not (misrouted and v.kind == "route")]
+        return replace(verdict, violations=(*misrouted, *others))
+
     if isinstance(segments, Schedule):
-        problem, misrouted = with_claimed_spines(problem, segments, seed is not None)
-        verdict = check(problem, segments, tolerance, float(np.spacing(0.0)))
-        return replace(verdict, violations=(*misrouted, *verdict.violations))
-    has_spines = problem.fabric.spines > 1 or problem.fabric.routing != "spray"
-    schedule, table, misnamed = read_segments(segments, instance, has_spines)
-    problem, misrouted = with_claimed_spines(problem, schedule, seed is not None)
+        return checked(segments, float(np.spacing(0.0)))
+    schedule, table, misnamed = read_segments(segments, problem.instance, _route_columns(problem))
     # Written on the input's own clock, times are only as fine as floats are near its origin.
-    verdict = check(problem, schedule, tolerance, 2 * float(np.spacing(instance.origin)))
+    verdict = checked(schedule, 2 * float(np.spacing(instance.origin)))
 
     def placed(violation: Violation) -> Violation:
         row = re.match(r"segment (\d+) ", violation.message)
@@ -82,4 +83,13 @@ def verify(
         )
 
     named = (Violation("segment", message) for message in misnamed[:MOST_NAMED])
-    return replace(verdict, violations=(*named, *misrouted, *map(placed, verdict.violations)))
+    return replace(verdict, violations=(*named, *map(placed, verdict.violations)))
+
+
+def _route_columns(problem: Problem) -> list[str]:
+    """The columns that say something about routes on this network."""
+    network = problem.topology.network
+    spines = len(network.wiring.spines)
+    if spines:
+        return ["spine", "route"] if spines > 1 or problem.fabric.routing != "spray" else []
+    return ["route"] if network.is_inner.any() else []

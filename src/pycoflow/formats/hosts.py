@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
+import numpy as np
+
 from pycoflow.errors import InputError, quote, suggest
+from pycoflow.formats.cables import read_cables
 from pycoflow.formats.read_in_subprocess import fork_safe
+from pycoflow.formats.slurm_topology import is_slurm_topology, read_slurm_topology
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import decode, decode_head
 from pycoflow.formats.traces.lines import lines_of
-from pycoflow.model.fabric import Fabric, Rate, identical_cores
-from pycoflow.model.units import port_rate
+from pycoflow.model.fabric import Fabric, identical_cores
+from pycoflow.model.network.rates import Rate
 
 _HADOOP = re.compile(r"(?:\s|#.*\n)*+[^\s,;|]+[ \t]+/\S*[ \t]*(?:\n|$)")
 
@@ -30,6 +34,11 @@ class FabricOptions(TypedDict, total=False):
     routing: str | None
     draws: int | None
     rtt: float | str | None
+    network: Any
+    pod_size: int | None
+    pod_oversubscription: float | str | None
+    rails: int | None
+    degrade: Mapping[str, float | str] | Sequence[str] | str | None
 
 
 def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
@@ -49,7 +58,9 @@ def fabric_of(cores: int | Fabric | None, options: FabricOptions) -> Fabric:
             )
     else:
         if "hosts" in given:
-            given["host_rates"], given["racks"] = read_hosts(given.pop("hosts"))
+            given |= read_hosts(given.pop("hosts"), names_suffice="network" in given)
+        if "network" in given:
+            given["network"] = read_cables(given["network"])
         if "core_speeds" not in given:
             given["core_speeds"] = identical_cores(1 if cores is None else cores).core_speeds
         fabric = Fabric(**given)
@@ -68,56 +79,74 @@ def draws_only_for_ecmp(combinations: list[dict[str, Any]]) -> list[dict[str, An
 
 
 def files_of(options: FabricOptions) -> list[str]:
-    hosts = options.get("hosts")
-    return [os.path.abspath(hosts)] if isinstance(hosts, str | os.PathLike) else []  # noqa: PTH100
+    given = (options.get("hosts"), options.get("network"))
+    return [os.path.abspath(f) for f in given if isinstance(f, str | os.PathLike)]  # noqa: PTH100
 
 
 @fork_safe
-def read_hosts(given: Any) -> tuple[dict[str, Rate | None], dict[str, str]]:
-    """Each host's rate, and its rack if the table has racks."""
-    from pycoflow.formats.tables import cells, layout, workload
+def read_hosts(given: Any, names_suffice: bool = False) -> dict[str, Any]:
+    """The fields of a `Fabric` that a hosts table gives, or Hadoop's or Slurm's file."""
+    if isinstance(given, str | os.PathLike) and (source := Source(given)).path.is_file():
+        head = decode_head(source.head(1 << 16))
+        if is_slurm_topology(head):
+            return {"switches": read_slurm_topology(source)}
+        if _HADOOP.match(head) and (racks := _read_hadoop_topology(source)):
+            return {"host_rates": dict.fromkeys(racks), "racks": racks}
+    return _read_hosts_table(given, names_suffice)
 
-    if isinstance(given, str | os.PathLike) and (racks := _read_hadoop_topology(Source(given))):
-        return dict.fromkeys(racks), racks
+
+def _read_hosts_table(given: Any, names_suffice: bool) -> dict[str, Any]:
+    from pycoflow.formats.tables import cells, layout, workload
+    from pycoflow.formats.tables.rates import read_rates
+
     table = workload.given_table(given, layout.HOSTS)
     host = cells.names(table, "host")
-    if not host.names or table.columns.keys() == {"host"}:
+    if not host.names or (table.columns.keys() == {"host"} and not names_suffice):
         raise InputError(
             f"{table.source}: it needs a row for each host, with its rate or its rack."
         )
-    texts = {key: cells.names(table, key) for key in ("rate", "rack") if key in table.columns}
-    plain = "rate" in texts and not any(re.search("[a-df-zA-DF-Z]", t) for t in texts["rate"].names)
-    numbers = cells.numbers(table, "rate")["rate"].values if plain else None
-    rates, racks = dict[str, Rate | None](), dict[str, str]()
-    for row, code in enumerate(host.codes.tolist()):
-        filled = {
-            key: names.names[names.codes[row]]
-            for key, names in texts.items()
-            if names.codes[row] >= 0
-        }
-        place = table.place(row)
-        if code < 0:
-            if filled:
-                raise InputError(f"{place}: the host cell is empty. Fill it in, or remove the row.")
-            continue
-        if (name := host.names[code]) in rates:
-            first = table.place(host.first[code])
-            raise InputError(f"{place}: host {quote(name)} is already listed at {first}.")
-        if "rack" in filled:
-            racks[name] = filled["rack"]
-        elif "rack" in texts and texts["rack"].names:
-            raise InputError(f"{place}: host {quote(name)} has no rack, while others have.")
-        rates[name] = None
-        if "rate" in filled:
-            text = filled["rate"] if numbers is None else repr(float(numbers[row]))
-            rates[name] = _rate(text, table.units["rate"], f"{place}, host {quote(name)}")
-    return rates, racks
+    texts = {key: cells.names(table, key) for key in table.columns.keys() - {"host"}}
+    rates: dict[str, Rate | None] = {}
+    racks: dict[str, str] = {}
+    pods: dict[str, str] = {}
+    rows = np.flatnonzero(host.codes >= 0)
+    distinct, rate_index = read_rates(
+        table, rows, lambda row: f"host {quote(host.names[host.codes[row]])}"
+    )
+    for key, names in texts.items():
+        for row in np.flatnonzero((names.codes >= 0) & (host.codes < 0))[:1].tolist():
+            raise InputError(
+                f"{table.place(row)}: the host cell is empty. Fill it in, or remove the row."
+            )
+        if key != "rate" and names.names:
+            for row in rows[names.codes[rows] < 0][:1].tolist():
+                name = quote(host.names[host.codes[row]])
+                raise InputError(
+                    f"{table.place(row)}: host {name} has no {key}, while others have."
+                )
+    for row, rate in zip(rows.tolist(), rate_index.tolist(), strict=True):
+        if (name := host.names[host.codes[row]]) in rates:
+            first = table.place(host.first[host.codes[row]])
+            raise InputError(
+                f"{table.place(row)}: host {quote(name)} is already listed at {first}."
+            )
+        rates[name] = distinct[rate]
+        cell = {key: names.names[names.codes[row]] for key, names in texts.items() if names.names}
+        if "rack" in cell:
+            racks[name] = cell["rack"]
+        if "pod" in cell and "rack" not in cell:
+            raise InputError(f"{table.source}: a pod is a group of racks. Add a rack column.")
+        if "pod" in cell and pods.setdefault(cell["rack"], cell["pod"]) != cell["pod"]:
+            raise InputError(
+                f"{table.place(row)}: rack {quote(cell['rack'])} is in pod {quote(cell['pod'])} "
+                f"here, but in pod {quote(pods[cell['rack']])} above. Give the racks of different "
+                "pods different names."
+            )
+    return {"host_rates": rates, "racks": racks, "pods": pods}
 
 
 def _read_hadoop_topology(source: Source) -> dict[str, str]:
     """Hadoop's table has no header: each line is a host, and a path that names its rack."""
-    if not source.path.is_file() or not _HADOOP.match(decode_head(source.head(1 << 14))):
-        return {}
     racks: dict[str, str] = {}
     for line in lines_of(decode(source.read(), source.name), source.name):
         if len(line.words) != 2 or not line.words[1].startswith("/"):
@@ -126,16 +155,3 @@ def _read_hadoop_topology(source: Source) -> dict[str, str]:
         if racks.setdefault(host, rack) != rack:
             raise InputError(f"{line.place}: host {quote(host)} is already in another rack.")
     return racks
-
-
-def _rate(text: str, unit: str | None, place: str) -> Rate:
-    text = re.sub(r"^(\d+),(\d{1,2}\s*[a-zA-Z])", r"\1.\2", text)
-    try:
-        rate: Rate = f"{float(text)!r}{unit}" if unit else float(text)
-    except ValueError:
-        rate = text
-    try:
-        port_rate(rate, "B")
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    return rate

@@ -47,6 +47,20 @@ def ranks(order: Ints) -> Ints:
     return rank
 
 
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and each key's index among them. No key is negative."""
+    bound = int(keys.max(initial=0)) + 1
+    if bound > 8 * len(keys):
+        values, index = np.unique(keys, return_inverse=True)
+        return values, index
+    present = np.zeros(bound, bool)  # Marking is several times faster than sorting.
+    present[keys] = True
+    values = np.flatnonzero(present)
+    position = np.empty(bound, np.int64)
+    position[values] = np.arange(len(values))
+    return values, position[keys]
+
+
 def sum_by(keys: NDArray[Any], values: Floats, count: int) -> Floats:
     return np.bincount(keys, values, count).astype(np.float64, copy=False)
 

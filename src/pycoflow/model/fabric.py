@@ -1,27 +1,25 @@
-"""The network: its cores, its hosts' rates and its racks."""
+"""The description of a network: its cores, its hosts' rates, and its racks, rails or cables."""
 
 from __future__ import annotations
 
-import itertools
+import graphlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
-import numpy as np
-
-from pycoflow.errors import InputError, check_choice, quote, suggest
-from pycoflow.model.arrays import Flags, Floats, Ints, sum_by
+from pycoflow.errors import InputError, check_choice, quote
 from pycoflow.model.draft import amount, name
-from pycoflow.model.host_names import match_hosts, natural
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit, whole_number
-from pycoflow.model.units import duration_ms, port_rate
+from pycoflow.model.network.cables import Cable, Cables
+from pycoflow.model.network.degrading import parse_degrade
+from pycoflow.model.network.rates import PLACE, WIDEST, Rate
+from pycoflow.model.units import duration_ms
 
-Rate = float | str
 ROUTINGS = ("spray", "ecmp", "planned")
-_PLACE = "the fabric"
-_WIDEST = 1e6
-"""No link is more than this many times faster or slower than `--rate`, or rounding would tell."""
+AUTO = "auto"
+"""The default routing, until a `Problem` settles it: spraying where that applies, or else ECMP."""
+_GIVE_RACKS = "Give --rack-size, or --hosts with a rack column."
 
 
 class _Frozen(dict[str, Any]):
@@ -41,7 +39,7 @@ class _Frozen(dict[str, Any]):
 
 @dataclass(frozen=True, kw_only=True)
 class Fabric:
-    """Parallel cores, each of which joins all hosts, perhaps through the uplinks of racks.
+    """Parallel cores, each of which joins all hosts, through one switch or a network of them.
 
     A rate is a number (size a time unit) or has a unit ("25Gbps"), and holds on a core of speed 1.
 
@@ -62,59 +60,131 @@ class Fabric:
     uplinks: Mapping[str, Rate] = field(default_factory=dict)
     """Racks whose uplink has a rate of its own."""
     spines: int = 1
-    """The spine switches of each core. Each carries an equal part of every rack's uplink."""
-    routing: str = "spray"
-    """How flows between racks use the spines: "spray", "ecmp" or "planned"."""
+    """The spine switches of each core or pod. Each carries an equal part of every rack's uplink."""
+    routing: str = AUTO
+    """How flows use their shortest paths: "spray", "ecmp" or "planned". The default is "spray", or
+    "ecmp" on a network where that does not apply.
+    """
     draws: int | None = None
     """With "ecmp", how many hash seeds are run. By default 1, or 5 in `compare`."""
     rtt: float | str = 0.0
     """The round-trip time, in the instance's time unit or as text such as "10us"."""
+    pod_size: int | None = None
+    """So many racks to a pod, in their names' natural order. Pods are joined by a third tier."""
+    pods: Mapping[str, str] = field(default_factory=dict)
+    """In place of `pod_size`: every rack with its pod; or empty."""
+    pod_oversubscription: float = 1.0
+    """A pod's uplink is the total rate of its racks' uplinks over this."""
+    switches: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """In place of racks and pods: every switch with the hosts or the switches below it."""
+    network: Iterable[Cable] | None = None
+    """In place of all those: each cable as (a, b, rate). `host_rates` then names idle hosts."""
+    rails: int = 1
+    """Each host has so many ports, on as many copies of the network, which share every flow."""
+    degrade: Mapping[str, float | str] = field(default_factory=dict)
+    """Cables ("a:b"), nodes or rails, with the share of its rate that each has left."""
 
     def __post_init__(self) -> None:
+        for key, value in self._normalised().items():
+            object.__setattr__(self, key, value)
+        check_limit("cores", whole_number("the number of cores", self.cores, 1), PLACE)
+        check_limit("spines", whole_number("--spines", self.spines, 1), PLACE)
+        check_limit("rails", whole_number("--rails", self.rails, 1), PLACE)
+        self._check_cables()
+        self._check_racks()
+        self._check_pods()
+        self._check_routing()
+        _round_trip_time(self.rtt)
+
+    def _normalised(self) -> dict[str, Any]:
         if isinstance(self.core_speeds, str) or not isinstance(self.core_speeds, Iterable):
             raise InputError(f"core speeds are a list of numbers, not {quote(self.core_speeds)}.")
-        speeds = tuple(_factor(speed, "a core's speed") for speed in self.core_speeds)
-        check_limit("cores", whole_number("the number of cores", len(speeds), 1), _PLACE)
-        checked: dict[str, Any] = {
-            "core_speeds": speeds,
-            "oversubscription": _factor(_ratio(self.oversubscription), "the oversubscription"),
+        values: dict[str, Any] = {
+            "core_speeds": tuple(_factor(speed, "a core's speed") for speed in self.core_speeds),
+            "network": None if self.network is None else Cables.of(self.network),
+            "degrade": _Frozen(parse_degrade(self.degrade)),
         }
-        for key in ("host_rates", "racks", "uplinks"):
+        for key in ("oversubscription", "pod_oversubscription"):
+            ratio = _ratio(getattr(self, key), f"--{key.replace('_', '-')}")
+            values[key] = _factor(ratio, f"the {key.replace('_', ' ')}")
+        for key in ("host_rates", "racks", "uplinks", "pods", "switches"):
             if not isinstance(given := getattr(self, key), Mapping):
                 raise InputError(f"{key} must be a mapping by name, not {quote(given)}.")
-            checked[key] = _Frozen(
-                (name(k, "a name", key), name(v, "a rack", key) if key == "racks" else v)
-                for k, v in given.items()
+            values[key] = _Frozen(
+                (name(k, "a name", key), _entry(v, key)) for k, v in given.items()
             )
-        for key, value in checked.items():
-            object.__setattr__(self, key, value)
+        if self.routing == AUTO and self.network is None and not self.switches:
+            has_detours = self.has_racks and 0 in values["degrade"].values()
+            values["routing"] = AUTO if has_detours else "spray"
+        return values
+
+    def _check_cables(self) -> None:
+        if self.network is None:
+            return
+        for option, is_given in {
+            "--rack-size": self.rack_size is not None,
+            "the racks of --hosts": self.has_racks,
+            "the rates of --hosts": any(rate is not None for rate in self.host_rates.values()),
+            "--oversubscription": self.oversubscription != 1 or self.uplinks,
+            "--spines": self.spines > 1,
+            "--pod-size": self.has_pods,
+            "--pod-oversubscription": self.pod_oversubscription != 1,
+        }.items():
+            if is_given:
+                raise InputError(
+                    f"--network already lists every cable, and conflicts with {option}. Drop one."
+                )
+
+    def _check_racks(self) -> None:
         if self.rack_size is not None:
             whole_number("the rack size", self.rack_size, 1)
             if self.racks:
                 raise InputError(
                     "--rack-size and the hosts' rack column both say what the racks are. Drop one."
                 )
+        if self.switches and (self.racks or self.rack_size or self.has_pods):
+            raise InputError(
+                "the switches of --hosts already say what the racks and pods are. "
+                "Drop --rack-size and --pod-size."
+            )
+        for switch, children in self.switches.items():
+            if len({child in self.switches for child in children}) != 1:
+                raise InputError(
+                    f"{PLACE}: switch {quote(switch)} must have either hosts or switches below it."
+                )
         if not self.has_racks and (self.oversubscription != 1 or self.uplinks):
             raise InputError(
-                "--oversubscription is of racks' uplinks, but there are no racks. "
-                "Give --rack-size, or --hosts with a rack column."
+                f"--oversubscription is of racks' uplinks, but there are no racks. {_GIVE_RACKS}"
             )
 
-        self._check_spines()
-        _round_trip_time(self.rtt)
+    def _check_pods(self) -> None:
+        if self.pod_size is not None:
+            whole_number("--pod-size", self.pod_size, 1)
+            if self.pods:
+                raise InputError(
+                    "--pod-size and the hosts' pod column both say what the pods are. Drop one."
+                )
+        if self.has_pods and not self.has_racks:
+            raise InputError(f"a pod is a group of racks, but there are no racks. {_GIVE_RACKS}")
+        levels = max(switch_levels(self.switches).values(), default=0)
+        if self.pod_oversubscription != 1 and not self.has_pods and levels < 3:
+            raise InputError(
+                "--pod-oversubscription is of pods' uplinks, but there are no pods. Give "
+                "--pod-size, or --hosts with a pod column or with three levels of switches."
+            )
 
-    def _check_spines(self) -> None:
-        check_limit("spines", whole_number("--spines", self.spines, 1), _PLACE)
-        check_choice("routing", self.routing, ROUTINGS)
-        if not self.has_racks and (self.spines > 1 or self.routing != "spray"):
+    def _check_routing(self) -> None:
+        if self.routing != AUTO:
+            check_choice("routing", self.routing, ROUTINGS)
+        has_paths = self.has_racks or self.network is not None
+        if not has_paths and (self.spines > 1 or self.routing != "spray"):
             option = "--spines" if self.spines > 1 else f"--routing {self.routing}"
             raise InputError(
-                f"{option} is for traffic between racks, but there are no racks. "
-                "Give --rack-size, or --hosts with a rack column."
+                f"{option} is for traffic between racks, but there are no racks. {_GIVE_RACKS}"
             )
         if self.draws is not None:
-            check_limit("draws", whole_number("--draws", self.draws, 1), _PLACE)
-            if self.routing != "ecmp":
+            check_limit("draws", whole_number("--draws", self.draws, 1), PLACE)
+            if self.routing not in ("ecmp", AUTO):
                 raise InputError(
                     f"--draws repeats the ECMP hash, but the routing is {self.routing}. "
                     "Give --routing ecmp, or drop --draws."
@@ -128,7 +198,7 @@ class Fabric:
     @property
     def nics_per_host(self) -> int:
         """The number of network cards in each host."""
-        return self.cores
+        return self.cores * self.rails
 
     def count_racks(self, hosts: int) -> int:
         """Count the racks.
@@ -139,17 +209,42 @@ class Fabric:
         Returns:
             The number of racks that those hosts occupy.
         """
+        if self.switches:
+            return sum(children[0] not in self.switches for children in self.switches.values())
         hosts = max(hosts, len(self.host_rates))
         return -(-hosts // self.rack_size) if self.rack_size else len(set(self.racks.values()))
 
     @property
     def has_racks(self) -> bool:
         """Whether the hosts are grouped into racks."""
-        return bool(self.racks) or self.rack_size is not None
+        return bool(self.racks or self.switches) or self.rack_size is not None
+
+    @property
+    def has_pods(self) -> bool:
+        """Whether the racks are grouped into pods."""
+        return bool(self.pods) or self.pod_size is not None
+
+
+def count_pods(fabric: Fabric, hosts: int) -> int:
+    if fabric.pod_size:
+        return -(-fabric.count_racks(hosts) // fabric.pod_size)
+    levels = list(switch_levels(fabric.switches).values())
+    return levels.count(2) if 3 in levels else len(set(fabric.pods.values()))
+
+
+def _entry(value: Any, key: str) -> Any:
+    """A value of the mapping that `key` names, in its standard form."""
+    if key in ("racks", "pods"):
+        return name(value, f"a {key[:-1]}", key)
+    if key != "switches":
+        return value
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"switches: a switch has a list of names below it, not {quote(value)}.")
+    return tuple(dict.fromkeys(name(child, "a name", key) for child in value))
 
 
 def identical_cores(count: int) -> Fabric:
-    check_limit("cores", whole_number("cores", count, 1), _PLACE)
+    check_limit("cores", whole_number("cores", count, 1), PLACE)
     return Fabric(core_speeds=(1.0,) * count)
 
 
@@ -158,7 +253,7 @@ def _round_trip_time(given: float | str) -> tuple[float, bool]:
     number: Any = given
     if isinstance(given, str):
         if (milliseconds := duration_ms(given)) is not None:
-            return amount(milliseconds, "--rtt", _PLACE), True
+            return amount(milliseconds, "--rtt", PLACE), True
         if given.strip().startswith("-"):
             raise InputError(
                 f"--rtt is a round-trip time, so it cannot be negative: {quote(given)}."
@@ -167,7 +262,7 @@ def _round_trip_time(given: float | str) -> tuple[float, bool]:
             number = float(given)
         except ValueError:
             raise InputError(f'--rtt takes a time such as "10us", not {quote(given)}.') from None
-    return amount(number, "--rtt, the round-trip time,", _PLACE), False
+    return amount(number, "--rtt, the round-trip time,", PLACE), False
 
 
 def rtt_of(fabric: Fabric, instance: Instance) -> float:
@@ -183,7 +278,7 @@ def rtt_of(fabric: Fabric, instance: Instance) -> float:
     return rtt
 
 
-def _ratio(value: Any) -> Any:
+def _ratio(value: Any, option: str) -> Any:
     """The number in a text such as "4" or "4:1"."""
     if not isinstance(value, str):
         return value
@@ -192,88 +287,37 @@ def _ratio(value: Any) -> Any:
         return float(hosts) / float(uplink or 1)
     except (ValueError, ZeroDivisionError):
         raise InputError(
-            f'--oversubscription takes numbers such as 4 or "4:1", not {quote(value)}.'
+            f'{option} takes numbers such as 4 or "4:1", not {quote(value)}.'
         ) from None
 
 
 def _factor(value: Any, what: str) -> float:
-    if not 1 / _WIDEST <= (number := amount(value, what, _PLACE)) <= _WIDEST:
+    if not 1 / WIDEST <= (number := amount(value, what, PLACE)) <= WIDEST:
         raise InputError(
-            f"{_PLACE}: {what} must be from {1 / _WIDEST:g} to {_WIDEST:g}, not {quote(value)}."
+            f"{PLACE}: {what} must be from {1 / WIDEST:g} to {WIDEST:g}, not {quote(value)}."
         )
     return number
 
 
-class Hosts(NamedTuple):
-    """A fabric's hosts and racks, matched to the ports of one instance."""
+def switch_levels(switches: Mapping[str, Sequence[str]], place: str = PLACE) -> dict[str, int]:
+    """Each switch's level, which is 1 above hosts, and otherwise one more than its highest child's.
 
-    capacity: Floats
-    """Of each port, as a multiple of the instance's rate."""
-    rack: Ints
-    """Of each port; empty without racks."""
-    rack_names: tuple[str, ...]
-    """Only the racks that hold a port."""
-    uplink: Floats
-    """The capacity of each rack's uplink. Listed hosts that have no traffic add to it too."""
-    rack_rate: Floats
-    """The total capacity of each rack's ports."""
+    Children come before their parents.
 
-
-def hosts_of(fabric: Fabric, instance: Instance) -> Hosts:
-    """A port inside a host has its whole rate at the fastest speed. It is in the first rack."""
-    on_network = instance.on_network
-    hosts = _network_hosts(fabric, instance, on_network)
-    if on_network.all():
-        return hosts
-    capacity = instance.local_rate / (instance.rate * max(fabric.core_speeds))
-    capacity[on_network] = hosts.capacity
-    rack = np.zeros(instance.num_ports if len(hosts.rack) else 0, np.int64)
-    rack[on_network[: len(rack)]] = hosts.rack
-    return hosts._replace(capacity=capacity, rack=rack)
-
-
-def _network_hosts(fabric: Fabric, instance: Instance, on_network: Flags) -> Hosts:
-    ports = list(itertools.compress(instance.port_names, on_network))
-    capacity = instance.port_speed[on_network] if len(instance.port_speed) else np.ones(len(ports))
-    listed = {
-        host: _share(rate, instance, f"host {quote(host)}")
-        for host, rate in fabric.host_rates.items()
+    Raises:
+        InputError: Some switches are each other's children.
+    """
+    below = {
+        switch: [c for c in children if c in switches] for switch, children in switches.items()
     }
-    known_as = match_hosts(ports, listed, "rate") if listed else list(ports)
-    if listed:
-        capacity[:] = [listed[host] for host in known_as]
-    if fabric.rack_size is not None:
-        in_order = sorted(listed or ports, key=natural)
-        racks = {host: str(n // fabric.rack_size) for n, host in enumerate(in_order)}
-    else:
-        racks = dict(fabric.racks)
-        known_as = match_hosts(ports, racks, "rack") if racks else []
-    used = dict.fromkeys(racks[host] for host in known_as)
-    names = sorted(used, key=int) if fabric.rack_size else list(used)
-    number = {rack: n for n, rack in enumerate(names)}
-    rack = np.array([number[racks[host]] for host in known_as], np.int64)
-    rack_rate = sum_by(rack, capacity[: len(rack)], len(names))
-    total = rack_rate.copy()
-    for host in sorted(racks.keys() - set(known_as)):
-        if racks[host] in number:
-            total[number[racks[host]]] += listed.get(host, 1.0)
-    uplink = total / fabric.oversubscription
-    for which, rate in fabric.uplinks.items():
-        if which in number:
-            uplink[number[which]] = _share(rate, instance, f"rack {quote(which)}")
-        elif which not in racks.values():
-            raise InputError(f"{_PLACE}: there is no rack {quote(which)}.{suggest(which, names)}")
-    return Hosts(capacity, rack, tuple(names), uplink, rack_rate)
-
-
-def _share(rate: Rate | None, instance: Instance, owner: str) -> float:
     try:
-        share = 1.0 if rate is None else port_rate(rate, instance.size_unit) / instance.rate
-    except InputError as error:
-        raise InputError(f"{_PLACE}, {owner}: {error}") from None
-    if not 1 / _WIDEST <= share <= _WIDEST:
+        order = list(graphlib.TopologicalSorter(below).static_order())
+    except graphlib.CycleError as error:
         raise InputError(
-            f"{_PLACE}, {owner}: the rate {quote(rate)} is over {_WIDEST:,.0f} times from --rate. "
-            "Check its unit, or set --rate nearer to it."
-        )
-    return 1.0 if abs(share - 1) < 1e-14 else share
+            f"{place}: switch {quote(error.args[1][0])} is below itself. List under each switch "
+            "only those of a lower level."
+        ) from None
+    level: dict[str, int] = {}
+    for switch in order:
+        level[switch] = 1 + max((level[child] for child in below[switch]), default=0)
+    return level

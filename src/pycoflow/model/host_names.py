@@ -9,7 +9,9 @@ from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.draft import same_text
 
 
-def match_hosts(ports: Sequence[str], listed: Collection[str], what: str) -> list[str]:
+def match_hosts(
+    ports: Sequence[str], listed: Collection[str], what: str, place: str = "the fabric"
+) -> list[str]:
     """The listed name of each port. A short name matches a full one where only one fits.
 
     Raises:
@@ -26,7 +28,7 @@ def match_hosts(ports: Sequence[str], listed: Collection[str], what: str) -> lis
         near = [name] if name else [h for h in by_short_name.get(_short(port), ()) if _fit(h, port)]
         if len(near) > 1 or (near and not name and near[0] not in unclaimed):
             raise InputError(
-                f"the fabric: it is not clear which listed host {quote(port)} is, since more than "
+                f"{place}: it is not clear which listed host {quote(port)} is, since more than "
                 f"one name fits {quote(_short(port))}. Write the full names."
             )
         unclaimed -= set(near)
@@ -41,7 +43,7 @@ def match_hosts(ports: Sequence[str], listed: Collection[str], what: str) -> lis
             else ""
         )
         raise InputError(
-            f"the fabric: host {quote(missing[0])}{more} has no {what}. List every host.{typo}"
+            f"{place}: host {quote(missing[0])}{more} has no {what}. List every host.{typo}"
         )
     return names
 

@@ -10,12 +10,15 @@ import numpy as np
 
 from pycoflow.errors import InputError, ScheduleError, check_choice, quote
 from pycoflow.model.arrays import Flags, Floats, Ids, Ints
-from pycoflow.model.fabric import Fabric, identical_cores, rtt_of
+from pycoflow.model.fabric import AUTO, Fabric, count_pods, identical_cores, rtt_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.latency import without_latency
 from pycoflow.model.limits import check_limit, whole_number
+from pycoflow.model.network.building import network_key
+from pycoflow.model.network.cables import Cables
+from pycoflow.model.network.routing import Routing
 from pycoflow.model.objectives import LATE, OBJECTIVES, Objective, Terms
-from pycoflow.model.topology import Links, Topology
+from pycoflow.model.topology import CannotSpray, Links, Topology
 
 MODES = ("divisible", "indivisible")
 ON_TIME = 1e-6
@@ -55,10 +58,14 @@ class Problem:
     """If this is given, it decides `cores`."""
     seed: int = 0
     """Of the ECMP hash."""
-    spine: Ids | None = None
-    """Each flow's spine. None with spraying, and with planned routing until it has been planned."""
+    routes: Ids | None = None
+    """A row for each flow, with the network's links on its route, filled up with -1. None with
+    spraying, and with planned routing until it is planned.
+    """
     original: Problem | None = None
     """The user's problem, if this one is its `reduction`."""
+    routing: Routing | None = field(default=None, repr=False)
+    """That of an earlier problem, which is used again if the network and the hosts are the same."""
     topology: Topology = field(init=False)
     rtt: float = field(init=False)
 
@@ -70,16 +77,34 @@ class Problem:
         fabric = identical_cores(self.cores) if self.fabric is _ONE_CORE else self.fabric
         object.__setattr__(self, "fabric", fabric)
         object.__setattr__(self, "cores", fabric.cores)
-        check_limit("ports × cores", self.instance.num_ports * self.cores, "the fabric")
+        check_limit("ports × cores", self.instance.num_ports * fabric.nics_per_host, "the fabric")
         check_choice("mode", self.mode, MODES)
         check_choice("objective", self.objective_name, OBJECTIVES)
         object.__setattr__(self, "rtt", rtt_of(fabric, self.instance))
-        if fabric.routing == "ecmp" and self.spine is None:
-            from pycoflow.model.ecmp import hashed_spines
+        routing = self.routing
+        if routing is None or routing.key != network_key(fabric, self.instance):
+            routing = Routing(fabric, self.instance)
+        object.__setattr__(self, "routing", routing)
+        object.__setattr__(self, "instance", routing.cut_for_rails(self.instance))
+        if self.original is None:
+            routing.check_connected(self.instance)
+        object.__setattr__(self, "topology", self._settled_topology(routing))
 
+    def _settled_topology(self, routing: Routing) -> Topology:
+        """This also settles the default routing, and draws ECMP's routes."""
+        if self.fabric.routing == AUTO:
+            try:
+                topology = Topology(self.fabric, self.instance, routing, self.routes)
+                settled = "spray"
+            except CannotSpray:
+                settled = "ecmp"
+            object.__setattr__(self, "fabric", replace(self.fabric, routing=settled))
+            if settled == "spray":
+                return topology
+        if self.fabric.routing == "ecmp" and self.routes is None:
             seed = whole_number("the seed", self.seed, 0)
-            object.__setattr__(self, "spine", hashed_spines(self.instance, fabric.spines, seed))
-        object.__setattr__(self, "topology", Topology(fabric, self.instance, self.spine))
+            object.__setattr__(self, "routes", routing.hashed_routes(self.instance, seed))
+        return Topology(self.fabric, self.instance, routing, self.routes)
 
     @cached_property
     def reduction(self) -> Reduction:
@@ -92,26 +117,21 @@ class Problem:
         return Reduction(replace(self, instance=instance, original=self), offset, latency, source)
 
     @property
-    def routes(self) -> Ids | None:
-        """Each flow's route. None with spraying, and with planned routing until it is planned."""
-        return self.spine
-
-    @property
     def needs_routes(self) -> bool:
         """Whether its routes are still to be planned."""
         return self.fabric.routing == "planned" and self.routes is None
 
     def with_routes(self, routes: Ids) -> Problem:
-        return replace(self, spine=routes)
+        return replace(self, routes=routes)
 
     def redrawn(self, seed: int) -> Problem:
         """The problem under another seed of the ECMP hash."""
-        return replace(self, seed=seed, spine=None)
+        return replace(self, seed=seed, routes=None)
 
     def restricted_to(self, instance: Instance, flows: Flags) -> Problem:
         """The problem of an instance that has only these flows, each on the route that it has."""
         return replace(
-            self, instance=instance, spine=None if self.spine is None else self.spine[flows]
+            self, instance=instance, routes=None if self.routes is None else self.routes[flows]
         )
 
     @property
@@ -129,14 +149,21 @@ class Problem:
 
     def describe(self) -> dict[str, Any]:
         """The fabric, as JSON has it."""
+        hosts = int(self.instance.on_network.sum())
+        cables = self.fabric.network
         return {
             "core_speeds": list(self.fabric.core_speeds),
             "rate": self.instance.rate,
-            "racks": self.fabric.count_racks(int(self.instance.on_network.sum())),
+            "racks": self.fabric.count_racks(hosts),
             "oversubscription": self.fabric.oversubscription,
             "spines": self.fabric.spines,
             "routing": self.fabric.routing,
             "rtt": self.rtt,
+            "pods": count_pods(self.fabric, hosts),
+            "pod_oversubscription": self.fabric.pod_oversubscription,
+            "rails": self.fabric.rails,
+            "network": None if cables is None else Cables.of(cables).source,
+            "degrade": dict(self.fabric.degrade),
         }
 
     @property

@@ -33,6 +33,16 @@ def segments_of(schedule: Schedule) -> Segments:
     return Segments(schedule.flow, schedule.core, schedule.start, schedule.end, schedule.share)
 
 
+class Routes(NamedTuple):
+    """The switches that each segment of a schedule crosses."""
+
+    row: Ids
+    """Each segment's row of `switches`."""
+    switches: Ids
+    """Indices into `names`, in the order of crossing. A cell of -1 is empty."""
+    names: Sequence[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Segments: `flow` is sent on `core` at `share` of the port rate from `start` to `end`.
@@ -48,6 +58,8 @@ class Schedule:
     origin: float = 0.0
     spine: Ids | None = None
     """With `ecmp` or `planned` routing, each segment's spine, or -1 inside a rack."""
+    route: Routes | None = None
+    """In place of `spine` on other networks than a leaf-spine: each segment's switches."""
 
     def __len__(self) -> int:
         return len(self.flow)
@@ -60,7 +72,10 @@ class Schedule:
         """
         spine = None if self.spine is None else self.spine.copy()
         columns = Segments._make(column.copy() for column in segments_of(self))
-        return Schedule(*columns, self.origin, spine)
+        route = self.route and self.route._replace(
+            row=self.route.row.copy(), switches=self.route.switches.copy()
+        )
+        return Schedule(*columns, self.origin, spine, route)
 
     @staticmethod
     def join(parts: Sequence[Schedule], origin: float) -> Schedule:
@@ -85,4 +100,19 @@ class Schedule:
             np.concatenate([times, *(part.share for part in parts)]),
             origin,
             np.concatenate(spines) if parts and len(spines) == len(parts) else None,
+            _join_routes([part.route for part in parts]),
         )
+
+
+def _join_routes(parts: Sequence[Routes | None]) -> Routes | None:
+    given = [part for part in parts if part is not None]
+    if not parts or len(given) < len(parts):
+        return None
+    width = max(part.switches.shape[1] for part in given)
+    rows, tables, names = [], list[Ids](), list[str]()
+    for part in given:
+        rows.append(part.row + sum(map(len, tables)))
+        table = np.where(part.switches < 0, -1, part.switches + len(names))
+        tables.append(np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=-1))
+        names += part.names
+    return Routes(np.concatenate(rows), np.concatenate(tables), names)

@@ -1,26 +1,35 @@
-"""The links of a fabric, and the one table that says which of them each flow crosses.
+"""The links that can limit a schedule, and the one table that says which each flow crosses.
 
 Every core has the same links, and a flow uses those of one core. Only a link inside a host belongs
-to no core: it exists once, whichever core a flow is given. Nothing outside this module knows what a
-rack is: the engine, the policies, the search and the bounds take a path as a list of link numbers.
-The first two links of a path are always the sender's port and the receiver's.
+to no core: it exists once, whichever core a flow is given. The engine, the policies, the search and
+the bounds know nothing of the network's shape, and take a path as a list of link numbers. The first
+two links of a path are always the sender's port and the receiver's. The inner links follow, from
+the sender's side to the receiver's. Each is a link of the graph or, with spraying, a bundle.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Flags, Floats, Ids, Ints
-from pycoflow.model.fabric import Fabric, hosts_of
+from pycoflow.errors import InputError, quote
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints, distinct
+from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.network.bundles import Overlap
+from pycoflow.model.network.graph import NO_LINK, NO_NODE
+from pycoflow.model.network.inner_links import InnerLinks, on_routes, sprayed
+from pycoflow.model.network.rates import PLACE
+from pycoflow.model.network.routing import Routing
+from pycoflow.model.schedule import Routes, Schedule
 
-NO_LINK = -1
-"""Fills up the row of a path that is shorter than the longest."""
+
+class CannotSpray(InputError):
+    """The flows' shortest paths do not form the bundles of a Clos network."""
 
 
 class Links(NamedTuple):
@@ -67,71 +76,118 @@ class Links(NamedTuple):
 
 
 class Topology:
-    """A fabric laid over the hosts of one instance."""
+    """A network with the flows of one instance on it."""
 
-    def __init__(self, fabric: Fabric, instance: Instance, spine: Ids | None = None) -> None:
-        """`spine` is each flow's. Without it, a rack's links to all spines count as one."""
+    def __init__(
+        self, fabric: Fabric, instance: Instance, routing: Routing, routes: Ids | None
+    ) -> None:
+        """Without `routes`, flows are sprayed. For planned routing that is a relaxation."""
         self._instance = instance
-        self._spine = spine
-        self.spines = 1 if spine is None else fabric.spines
-        self.has_choice = fabric.spines > 1
-        """Whether some flow may have more than one route."""
-        self.hosts = hosts = hosts_of(fabric, instance)
-        ports = len(hosts.capacity)
-        uplinks = hosts.uplink / self.spines
-        if len(uplinks) < 2 or (uplinks >= hosts.rack_rate).all():
-            uplinks = uplinks[:0]  # None can be a bottleneck, so paths leave them out.
-        check_limit(
-            "spine links × cores", 2 * len(uplinks) * self.spines * fabric.cores, "the fabric"
-        )
-        self.uplinks = uplinks = uplinks.repeat(self.spines)
-        """The capacity of each link out of a rack, spine by spine. As many lead into the racks."""
-        inside_host = ~instance.on_network & (fabric.cores > 1)
+        self._routes = routes
+        self.routing = routing
+        self.network = network = routing.network
+        self.inner = self._inner_links(may_overlap=fabric.routing == "planned")
+        check_limit("inner links × cores", len(self.inner.capacity) * fabric.cores, PLACE)
+
+        exists = network.port_host != NO_NODE
+        exists[0] = True  # The ports inside hosts are numbered with those of the first rail.
+        self._port_number = (np.cumsum(exists) - 1).astype(np.int32).reshape(exists.shape)
+        self._port = np.nonzero(exists)[1]
+        self.port_host = host = network.port_host[exists]
+        """The node of each port that has links. The instance's own ports come first."""
+        ports = network.host_capacity[host]
+        ports[ports == 0] = 1.0  # No flow uses a failed port, and this spares dividing by zero.
+        inside_host = host == NO_NODE
+        if inside_host.any():
+            rate = instance.local_rate[self._port[inside_host]]
+            ports[inside_host] = rate / (instance.rate * max(fabric.core_speeds))
+        local = inside_host & (fabric.cores > 1)
         self.links = Links(
             np.array(fabric.core_speeds),
-            np.concatenate([hosts.capacity, hosts.capacity, uplinks, uplinks]),
-            np.repeat([0, 1, 0, 1], [ports, ports, len(uplinks), len(uplinks)]),
-            2 * ports,
-            np.concatenate([inside_host, inside_host, np.zeros(2 * len(uplinks), bool)]),
+            np.concatenate([ports, ports, self.inner.capacity]),
+            np.concatenate([np.repeat([0, 1], len(ports)), self.inner.side]),
+            2 * len(ports),
+            np.concatenate([local, local, np.zeros(len(self.inner.side), bool)]),
         )
+
+    def _inner_links(self, may_overlap: bool) -> InnerLinks:
+        if self._routes is not None:
+            return on_routes(self.routing, self._instance, self._routes)
+        try:
+            return sprayed(self.routing, self._instance, may_overlap)
+        except Overlap as overlap:
+            network, link = self.network, overlap.args[0]
+            tail, head = (quote(network.name(end[link])) for end in (network.tail, network.head))
+            raise CannotSpray(
+                "--routing spray needs a Clos network, in which two pairs of hosts have either the "
+                "same choice of links at a hop or none in common. Here their choices overlap only "
+                f"in part, at the link from {tail} to {head}. Use --routing ecmp or planned."
+            ) from None
 
     def paths(self) -> Ids:
         """A row for each flow of the instance, with the links that it crosses on its core."""
         instance, first = self._instance, self.links.first_inner
         src, dst = instance.flow_src, instance.flow_dst
-        paths = np.empty((instance.num_flows, 4 if len(self.uplinks) else 2), np.int32)
+        if self.network.rails > 1:
+            rail = self.routing.rail_of_flows(instance)
+            src, dst = self._port_number[rail, src], self._port_number[rail, dst]
+        paths = np.empty((instance.num_flows, 2 + self.inner.table.shape[1]), np.int32)
         paths[:, 0] = src
-        paths[:, 1] = dst + instance.num_ports
-        if len(self.uplinks):
-            up, down = self.hosts.rack[src], self.hosts.rack[dst]
-            inside = up == down
-            if self._spine is not None:
-                up, down = up * self.spines + self._spine, down * self.spines + self._spine
-            paths[:, 2] = np.where(inside, NO_LINK, first + up)
-            paths[:, 3] = np.where(inside, NO_LINK, first + len(self.uplinks) + down)
+        paths[:, 1] = dst + first // 2
+        if len(self.inner.capacity):
+            table = self.inner.table
+            numbered = np.where(table == NO_LINK, table, table + np.int32(first))
+            paths[:, 2:] = numbered.take(self.inner.row, axis=0)
         return paths
 
-    def crosses_racks(self) -> Flags:
-        """Whether each flow leaves its rack."""
-        rack = self.hosts.rack
-        crosses: Flags = rack[self._instance.flow_src] != rack[self._instance.flow_dst]
-        return crosses
+    @cached_property
+    def has_choice(self) -> bool:
+        """Whether some flow has more than one shortest path."""
+        _, sources, targets = self.routing.crossings(self._instance)
+        if not len(sources):
+            return False
+        pairs, _ = distinct(sources * self.network.size + targets)
+        keys = np.zeros(len(pairs), np.uint64)
+        _, routes = self.routing.router.walk(*np.divmod(pairs, self.network.size), keys, 2)
+        return len(routes) > len(pairs)
 
     def with_route_column(self, schedule: Schedule) -> Schedule:
-        """The schedule with each segment's route, if flows have routes."""
-        if self._spine is None:
+        """The schedule with each segment's spine or switches, if flows have routes."""
+        if self._routes is None:
             return schedule
-        spine = np.where(self.crosses_racks(), self._spine, np.int32(-1))
-        return replace(schedule, spine=spine[schedule.flow])
+        network, wiring = self.network, self.network.wiring
+        if wiring.spines and self._routes.shape[1] <= 2:  # A detour crosses several spines.
+            spine = np.full(len(self._routes), -1, np.int32)
+            if self._routes.shape[1]:
+                up = self._routes[:, 0]
+                of_link = network.head % len(wiring.names) - wiring.spines.start
+                spine[up != NO_LINK] = of_link[up[up != NO_LINK]]
+            return replace(schedule, spine=spine[schedule.flow])
+        flows, senders, receivers = self.routing.hosts(self._instance)
+        heads = np.append(network.head, NO_NODE).astype(np.int32)[self._routes[flows]]
+        nodes = np.column_stack([network.edge[senders].astype(np.int32), heads])
+        crossed = (nodes != NO_NODE) & (nodes != senders[:, None]) & (nodes != receivers[:, None])
+        switches = np.full((len(self._routes), nodes.shape[1]), -1, np.int32)
+        switches[flows] = np.where(crossed, nodes % len(wiring.names), -1)
+        return replace(schedule, route=Routes(schedule.flow, switches, wiring.names))
 
     def link_name(self, link: int) -> tuple[str, str]:
-        """The host or the rack that a link belongs to, and which way it goes."""
-        hosts = self._instance.port_names
+        """The host, rack or switches that a link belongs to, and which way it goes."""
+        network, wiring = self.network, self.network.wiring
         if link < self.links.first_inner:
-            return hosts[link % len(hosts)], ("sending", "receiving")[link // len(hosts)]
-        side, uplink = divmod(link - self.links.first_inner, len(self.uplinks))
-        rack, spine = divmod(uplink, self.spines)
+            side, port = divmod(link, len(self._port))
+            host = self.port_host[port]
+            rail = "" if host == NO_NODE else network.on_rail(host)
+            name = self._instance.port_names[self._port[port]]
+            return name, ("sending", "receiving")[side] + rail
+        members = self.inner.members(link - self.links.first_inner)
+        tails, heads = network.tail[members], network.head[members]
+        rail = network.on_rail(tails[0])
+        if not wiring.spines:
+            return network.names_of(tails), f"to {network.names_of(heads)}{rail}"
+        side = self.links.side[link]
+        rack, spine = (heads[0], tails[0]) if side else (tails[0], heads[0])
         way = ("uplink out", "uplink in")[side]
-        if self.spines > 1:
-            way += f" {('to', 'from')[side]} spine {spine}"
-        return self.hosts.rack_names[rack], way
+        if self._routes is not None and len(wiring.spines) > 1:
+            way += f" {('to', 'from')[side]} spine {wiring.spines.index(spine % len(wiring.names))}"
+        return wiring.racks[rack % len(wiring.names)], way + rail

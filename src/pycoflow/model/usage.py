@@ -35,8 +35,7 @@ class Usage:
         row = np.full(len(load) + 1, -1, np.int8)
         row[self.ports] = np.arange(len(self.ports))
         self._rows = row[problem.topology.paths()]
-        self._on_network = problem.instance.on_network
-        self._on_core = self._on_network[problem.instance.flow_src]
+        self._on_core = problem.instance.on_network[problem.instance.flow_src]
         self._sent = np.zeros((len(self.ports) + problem.cores, _BINS))
 
     def add(self, part: Schedule) -> None:
@@ -57,8 +56,9 @@ class Usage:
             self._problem.links,
             len(self.ports),
         )
-        inputs = links.capacity[: len(self._on_network)][self._on_network].sum() or 1
-        cores = rate[count:] / (inputs * links.speed[:, None])
+        topology = self._problem.topology
+        inputs = topology.network.host_capacity[topology.port_host[topology.port_host >= 0]].sum()
+        cores = rate[count:] / ((inputs or 1) * links.speed[:, None])
         return (
             edges,
             cores,

@@ -14,6 +14,7 @@ from pycoflow.model.arrays import Flags, Floats
 from pycoflow.replaying.measuring import Measurement
 from pycoflow.replaying.scaling import Scale
 from pycoflow.report import chart, wording
+from pycoflow.report.settings import setting_text
 from pycoflow.report.wording import change, method_text
 from pycoflow.solver.result import Result
 
@@ -164,7 +165,7 @@ class Replay:
         )
         return [
             wording.instance_text(instance),
-            wording.fabric_text(self.prediction),
+            setting_text(self.prediction),
             f"on the wire, that rate was {self._scale.rate / 1e6:.4g} Mbit/s and sizes were "
             f"{sizes}; times are scaled back",
         ]
@@ -248,7 +249,7 @@ class Replay:
             paths["summary.json"].write_text(json_text(self.to_dict()), "utf-8")
             write_csv(self.frame(), paths["replay.csv"])
             paths["report.html"].write_text(
-                render(title, self._about(), sections, (), self._lead()), "utf-8"
+                render(title, self._about(), sections, lead=self._lead()), "utf-8"
             )
 
     def __repr__(self) -> str:

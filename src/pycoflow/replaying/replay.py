@@ -61,9 +61,8 @@ def replay(
         seconds: Sizes are scaled down so that each run takes at most about this long.
         seed: The seed of the search.
         progress: A function that is called with a short status text during the run.
-        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
-            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
-            each with one value.
+        **network: The network options, such as `fabric`, `hosts`, `rack_size` and `degrade`, as
+            described for `compare`, each with one value.
 
     Returns:
         The measured and the predicted times.
@@ -74,11 +73,7 @@ def replay(
         ScheduleError: A transfer failed or stalled.
     """
     problem = Problem(instance, 1, mode, objective, fabric_of(cores, network))
-    if problem.fabric.routing != "spray" or problem.rtt:
-        raise InputError(
-            "a replay has one uplink for each rack and adds no latency, so it cannot reproduce "
-            "--routing ecmp, --routing planned or --rtt. Drop them to replay with spraying."
-        )
+    _check_network(problem)
     if whole_number("--classes", classes, 1) > MOST_CLASSES:
         raise InputError(
             f"Linux has {MOST_CLASSES} strict priorities, so a replay cannot have {classes} "
@@ -120,6 +115,26 @@ def replay(
         if wire.interrupted:
             break
     return replace(replays[0], against=replays[1]) if len(replays) > 1 else replays[0]
+
+
+def _check_network(problem: Problem) -> None:
+    """Refuse what a bridge for each rack, under one bridge for each core, cannot stand for."""
+    fabric, network = problem.fabric, problem.topology.network
+    has_tiers = network.is_inner.any() and not network.wiring.spines
+    for option, is_given in {
+        "--network": fabric.network is not None,
+        "--rails": fabric.rails > 1,
+        "pods, or other switches than racks under one spine": has_tiers,
+        "a detour round failed links": problem.topology.inner.table.shape[1] > 2,
+        "--routing ecmp or --routing planned": fabric.routing != "spray",
+        "--rtt": problem.rtt,
+        "--local-rate with several cores": problem.links.local.any(),
+    }.items():
+        if is_given:
+            raise InputError(
+                "a replay gives each host one port on each core and each rack one uplink, and adds "
+                f"no latency, so it cannot reproduce {option}. Replay without that, or use solve."
+            )
 
 
 def _predict(problem: Problem, options: Options, progress: Progress | None) -> Result:

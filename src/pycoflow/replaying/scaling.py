@@ -8,7 +8,7 @@ import numpy as np
 
 from pycoflow.errors import InputError
 from pycoflow.model.answer import Answer, kept_schedule
-from pycoflow.model.arrays import ranks
+from pycoflow.model.arrays import Floats, distinct, ranks, sum_by
 from pycoflow.model.limits import check_limit
 from pycoflow.model.problem import Problem
 from pycoflow.model.units import SIZE_UNITS
@@ -72,6 +72,17 @@ def scale_of(problem: Problem, makespan: float, seconds: float) -> Scale:
     return Scale(rate, whole * size, size)
 
 
+def _racks(problem: Problem) -> tuple[list[int | None], Floats]:
+    """Each port's rack, and each rack's uplink; or no racks, if no uplink can be a bottleneck."""
+    topology, network = problem.topology, problem.topology.network
+    if not len(topology.inner.capacity):
+        return [None] * problem.instance.num_ports, np.empty(0)
+    uplink = sum_by(network.tail, network.capacity * network.is_inner, network.size)
+    leaves, rack = distinct(network.edge[np.maximum(topology.port_host, 0)])
+    # A rack that a failure has cut off has no traffic on its uplink, so any rate will do.
+    return rack.tolist(), np.where(uplink[leaves] > 0, uplink[leaves], 1.0)
+
+
 def script_of(predicted: Answer, scale: Scale) -> Script:
     problem, instance, schedule = (
         predicted.details.problem,
@@ -87,8 +98,7 @@ def script_of(predicted: Answer, scale: Scale) -> Script:
     columns = (instance.flow_coflow, instance.flow_src, instance.flow_dst, core, size)
     flows = [Flow(*map(int, row)) for row in np.stack(columns, axis=1)[instance.flow_size > 0]]
     looped = {flow.src for flow in flows if flow.src == flow.dst}
-    uplinks = problem.topology.uplinks
-    racks = problem.topology.hosts.rack.tolist() if len(uplinks) else [None] * count
+    racks, uplinks = _racks(problem)
     rates, classes = (links.capacity * scale.rate).tolist(), predicted.classes or 1
     rank = (
         ranks(np.argsort(predicted.completion))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import polars as pl
 
 from pycoflow.errors import InputError, quote, suggest, warn
 from pycoflow.formats.tables.headers import (
+    Header,
     is_transport_port,
     known_columns,
     may_mean_bits,
@@ -29,12 +30,26 @@ class Layout(NamedTuple):
     """What messages call a data frame of this layout."""
     row_limit: str = "rows"
     """The entry of `LIMITS` that its filled rows count against."""
+    synonyms: Mapping[str, str] = {}
+    """Columns of other layouts that stand for one of this layout."""
+
+    def recognise(self, text: str) -> Header | None:
+        """The column of this layout that a header names, if any."""
+        if (header := recognise(text)) is None:
+            return None
+        column = self.synonyms.get(header.column, header.column)
+        return header._replace(column=column) if column in self.required + self.optional else None
+
+    def known_columns(self, cells: Sequence[str | None]) -> set[str]:
+        """Which columns a row would name, if it were the header."""
+        found = known_columns(cells, (*self.required, *self.optional, *self.synonyms))
+        return {self.synonyms.get(column, column) for column in found}
 
     def find_header(self, rows: Sequence[Sequence[str | None]]) -> tuple[int, int]:
         """How well the best row fits as the header, and which it is."""
         best = (-1, 0)
         for position, row in enumerate(rows):
-            found = known_columns(row, self.required + self.optional)
+            found = self.known_columns(row)
             score = 10 * len(found & set(self.required)) + len(found) if any(row) else -1
             if score > best[0]:
                 best = (score, position)
@@ -61,12 +76,15 @@ FLOWS = Layout(
     row_limit="flows",
 )
 COFLOWS = Layout("coflow table", ("coflow",), COFLOW_COLUMNS, "the coflow frame")
-HOSTS = Layout("hosts table", ("host",), ("rate", "rack"))
+HOSTS = Layout("hosts table", ("host",), ("rate", "rack", "pod"))
+CABLES = Layout(
+    "table of cables", ("a", "b"), ("rate",), row_limit="cables", synonyms={"src": "a", "dst": "b"}
+)
 PLACEMENT = Layout("placement table", ("job", "rank", "host"), ())
 SEGMENTS = Layout(
     "segments file",
     ("flow", "start", "end"),
-    ("core", "share", "spine", "coflow", "src", "dst"),
+    ("core", "share", "spine", "route", "coflow", "src", "dst"),
     "the segments",
 )
 
@@ -89,8 +107,8 @@ class Table:
         check_limit("columns", len(headers), place)
         wanted, named, unknown = layout.required + layout.optional, dict[str, str](), []
         for position, (text, cells) in enumerate(zip(headers, columns, strict=True)):
-            header = recognise(text)
-            if header is None or header.column not in wanted:
+            header = layout.recognise(text)
+            if header is None:
                 if text.strip():
                     unknown.append(text.strip())
                 elif position and cells.cast(pl.String).str.strip_chars().ne("").any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from pycoflow.errors import InputError, quote
 from pycoflow.formats.safe_files import escape_formulas, unescape
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.formats.text import decode
-from pycoflow.model.arrays import Floats, Ids
+from pycoflow.model.arrays import Floats, Ids, Ints, distinct
 from pycoflow.model.draft import same_text
 from pycoflow.model.instance import Instance
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.limits import check_limit
+from pycoflow.model.schedule import Routes, Schedule
 
 if TYPE_CHECKING:
     import polars as pl
@@ -40,13 +42,41 @@ def segment_frame(instance: Instance, schedule: Schedule, escape: bool = False) 
             "share": schedule.share,
         }
     )
-    if schedule.spine is None:
-        return frame
-    return frame.with_columns(pl.Series("spine", schedule.spine).replace(-1, None))
+    if schedule.spine is not None:
+        frame = frame.with_columns(pl.Series("spine", schedule.spine).replace(-1, None))
+    if schedule.route is not None:
+        frame = frame.with_columns(_route_texts(schedule.route, escape).alias("route"))
+    return frame
+
+
+def _route_texts(routes: Routes, escape: bool) -> pl.Series:
+    """Each segment's switches, joined by ">"; null if it crosses none."""
+    import polars as pl
+
+    used, row = distinct(routes.row.astype(np.int64))
+    names = pl.Series([*routes.names, None], dtype=pl.String)
+    hops = [names.gather(column) for column in routes.switches[used].T]
+    joined = pl.select(pl.concat_str(hops, separator=">", ignore_nulls=True)).to_series()
+    return (escape_formulas(joined) if escape else joined).replace("", None).gather(row)
+
+
+def _read_routes(table: Table, rows: Ints) -> Routes:
+    from pycoflow.formats.tables import cells
+
+    texts = cells.names(table, "route")
+    width = 1 + max((text.count(">") for text in texts.names), default=0)
+    check_limit("links on a route", width - 1, table.source)
+    check_limit("flows × links on a route", len(rows) * width, table.source)
+    switches = np.full((len(texts.names) + 1, width), -1, np.int32)  # The last is for empty cells.
+    number: dict[str, int] = {}
+    for row, text in enumerate(texts.names):
+        hops = [number.setdefault(name.strip(), len(number)) for name in text.split(">")]
+        switches[row, : len(hops)] = hops
+    return Routes(texts.codes[rows] % np.int32(len(switches)), switches, list(number))
 
 
 def read_segments(
-    segments: Any, instance: Instance, has_spines: bool
+    segments: Any, instance: Instance, route_columns: Collection[str]
 ) -> tuple[Schedule, Table, list[str]]:
     """The schedule in a file or frame, its table, and the rows that misname their flow."""
     from pycoflow.formats.tables import cells, workload
@@ -69,7 +99,7 @@ def read_segments(
 
     flow, core = column("flow").astype(np.int32), column("core").astype(np.int32)
     spine = None
-    if has_spines and "spine" in table.columns:
+    if "spine" in route_columns and "spine" in table.columns:
         table.place, of_kept_rows = place, table.place
         found["spine"] = cells.numbers(table, "spine")["spine"]
         found["spine"] = found["spine"]._replace(
@@ -77,8 +107,15 @@ def read_segments(
         )
         table.place = of_kept_rows
         spine = column("spine").astype(np.int32)
+    has_routes = "route" in route_columns and "route" in table.columns
     schedule = Schedule(
-        flow, core, column("start"), column("end"), column("share", 1.0), 0.0, spine
+        flow,
+        core,
+        column("start"),
+        column("end"),
+        column("share", 1.0),
+        spine=spine,
+        route=_read_routes(table, rows) if has_routes else None,
     )
     exists, misnamed = np.flatnonzero((flow >= 0) & (flow < instance.num_flows)), []
     for name, names, index in (

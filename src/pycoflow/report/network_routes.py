@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.model.answer import Answer
-from pycoflow.model.arrays import Floats, sum_by
+from pycoflow.model.arrays import sum_by
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart
-from pycoflow.report.network_text import link_text
+from pycoflow.report.network_load import link_sizes
+from pycoflow.report.network_text import link_label
 from pycoflow.report.wording import time_format
 
 
@@ -22,17 +23,12 @@ class Collision(NamedTuple):
     """The most that were active on it at once."""
 
 
-def spine_loads(result: Answer) -> Floats:
-    """The size that crosses each spine; or nothing, with spraying."""
-    problem = result.details.problem
-    if problem.spine is None:
-        return np.empty(0)
-    sizes = result.instance.flow_size * problem.topology.crosses_racks()
-    return sum_by(problem.spine, sizes, problem.fabric.spines)
-
-
 def spine_chart(result: Answer) -> Chart:
-    if not (loads := spine_loads(result)).any():
+    """Only for a leaf-spine network, with a route for each flow."""
+    problem = result.details.problem
+    network, wiring = problem.topology.network, problem.topology.network.wiring
+    into_node = sum_by(network.head % len(wiring.names), link_sizes(problem), len(wiring.names))
+    if not (loads := into_node[wiring.spines]).any():
         return chart.nothing("No flow is routed over one spine.")
     shares = (100 * loads / loads.sum()).tolist()
     bars = {
@@ -46,20 +42,21 @@ def spine_chart(result: Answer) -> Chart:
 
 
 def worst_collision(result: Answer) -> Collision | None:
-    """The spine link that was overloaded for longest by several flows.
+    """The link between switches that was overloaded for longest by several flows.
 
     A flow asks for the rate that it would have alone, from its coflow's ready time to its own end.
     """
     problem, times, instance = result.details.problem, result.details.flow_times, result.instance
-    if problem.spine is None or times is None or not len(problem.topology.uplinks):
+    if times is None:
         return None
     paths, capacity = problem.topology.paths(), problem.links.capacity
-    flows = np.flatnonzero((paths[:, 2] >= 0) & (times.core >= 0))
-    wanted = np.tile(capacity[paths[flows]].min(axis=1), 4) * np.repeat([1, -1], 2 * len(flows))
+    flows, hop = np.nonzero((paths[:, 2:] >= 0) & (times.core[:, None] >= 0))
+    alone = np.append(capacity, np.inf)[paths].min(axis=1)[flows]
+    wanted = np.concatenate([alone, -alone])
     ready = result.ready[instance.flow_coflow[flows]] - instance.origin
-    link = np.tile(paths[flows, 2:].T.ravel(), 2)
-    time = np.concatenate([ready, ready, times.end[flows], times.end[flows]])
-    lane = link.astype(np.int64) * result.cores + np.tile(times.core[flows], 4)
+    time = np.concatenate([ready, times.end[flows]])
+    link = np.tile(paths[flows, 2 + hop], 2)
+    lane = link.astype(np.int64) * result.cores + np.tile(times.core[flows], 2)
     order = np.lexsort((wanted, time, lane))
     link, lane, active = link[order], lane[order], np.cumsum(np.sign(wanted[order]))
     over = (np.cumsum(wanted[order]) > capacity[link] * (1 + 1e-6)) & (active > 1)
@@ -75,8 +72,8 @@ def worst_collision(result: Answer) -> Collision | None:
 
 def collision_text(result: Answer) -> str:
     if (found := worst_collision(result)) is None:
-        return "No flows collide on a spine link."
-    name = link_text(*result.details.problem.topology.link_name(found.link))
+        return "No flows collide on a link between their ports."
+    name = link_label(result.details.problem, found.link)
     return (
         f"Flows collide most on {name}: up to {found.flows:,} at once, "
         f"for {time_format(result)(found.time)} in all."
