@@ -19,22 +19,20 @@ RACK_SIZE = 8
 DRAWS = 12
 
 
-def mean_time(instance: pycoflow.Instance, spines: int, routing: str) -> float:
+def mean_time(instance: pycoflow.Instance, routing: str, **network: object) -> float:
     """From ready to completion under fair sharing, over all coflows and draws."""
-    network = {"rack_size": RACK_SIZE, "oversubscription": RACK_SIZE / spines, "spines": spines}
     results = [
         pycoflow.solve(
-            instance,
-            method="fair",
-            quick_bound=True,
-            routing=routing,
-            rtt=RTT,
-            seed=seed,
-            **network,
+            instance, method="fair", quick_bound=True, routing=routing, seed=seed, **network
         )
         for seed in range(DRAWS if routing == "ecmp" else 1)
     ]
     return float(np.mean([result.completion - result.ready for result in results]))
+
+
+def on_spines(path: Path, spines: int, routing: str) -> float:
+    network = {"rack_size": RACK_SIZE, "oversubscription": RACK_SIZE / spines, "spines": spines}
+    return mean_time(pycoflow.read(path, rate=RATE), routing, rtt=RTT, **network)
 
 
 def against_htsim(data: Path) -> pl.DataFrame:
@@ -45,7 +43,7 @@ def against_htsim(data: Path) -> pl.DataFrame:
         .agg(measured=(pl.col("completion_ms") - pl.col("ready_ms")).mean())
     )
     modelled = [
-        mean_time(pycoflow.read(data / "packet" / f"{workload}.json", rate=RATE), spines, routing)
+        on_spines(data / "packet" / f"{workload}.json", spines, routing)
         for workload, spines, routing, _ in measured.rows()
     ]
     return measured.with_columns(modelled=pl.Series(modelled))
@@ -67,10 +65,7 @@ def planned_routes(bench: Bench) -> Iterator[Row]:
     ):
         times = np.array(
             [
-                [
-                    mean_time(pycoflow.read(path, rate=RATE), spines, r)
-                    for r in ("planned", "spray", "ecmp")
-                ]
+                [on_spines(path, spines, r) for r in ("planned", "spray", "ecmp")]
                 for path in sorted((bench.data / "packet").glob(f"{pattern}*.json"))
             ]
         )
