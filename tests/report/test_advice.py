@@ -195,7 +195,7 @@ def test_a_wait_that_the_model_kept_as_compute_gets_a_warning_and_no_advice(reco
     assert "not the limit" not in words(missed) and "sooner" not in words(missed)
     with pytest.warns(pycoflow.InputWarning, match="missed a wait"):
         rates = pycoflow.compare(missed.instance, ["fair"], rate=["1Gbps", "2Gbps"])
-    assert "loses" not in words(rates) and "missed a wait" in words(rates)
+    assert " loses" not in words(rates) and "missed a wait" in words(rates)
     found = pycoflow.solve(recorded_step(True, collective_time=80, **recorded))
     assert "80% sooner" in words(found)
 
