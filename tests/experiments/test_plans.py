@@ -71,7 +71,9 @@ def test_stored_runs_depend_on_the_code_of_an_object(sweep):
         (source, 11, 0),
         (source.replace(" len", " -len"), 7, 1),
     ):
-        runs, made = sweep({"inputs": [PAIR], "methods": {"mine": defined(text)}})
+        runs, made = sweep(
+            {"inputs": [{"name": "pair", "instance": PAIR}], "methods": {"mine": defined(text)}}
+        )
         assert (runs.select("method", "value").rows(), made) == ([("mine", value)], expected)
 
 

@@ -184,6 +184,19 @@ def test_a_method_that_cannot_be_loaded_is_refused(folder, save, command, method
     assert (status, out) == (2, "") and message in error and "loading.py" not in error
 
 
+def test_two_files_with_one_name_are_told_apart_and_may_print(folder, save, command):
+    for name in ("old", "new"):
+        save(f"{name}.py", "print('loading')\norder = lambda i: print('ordering') or i.coflow_ids")
+    _, out, error = command(
+        "compare", "flows.csv", "--methods", "old.py:order,new.py:order", "--json"
+    )
+    assert [row["method"] for row in json.loads(out)] == [
+        "order(file=old.py)",
+        "order(file=new.py)",
+    ]
+    assert "loading" in error and "ordering" in error
+
+
 def test_an_edit_is_seen_in_the_same_process(folder, save):
     assert pycoflow.solve(PAIR, method="own.py:largest_first").value == 11
     save("sizes.py", SIZES.replace("i: np", "i:-np"))

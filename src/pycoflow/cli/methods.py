@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Literal
 
 import pycoflow
@@ -39,7 +40,8 @@ def methods_named(
         if "aalo" not in given:
             warn("--aalo has no effect, since aalo is neither a method here nor the baseline.")
         given = [aalo if name == "aalo" else name for name in given]
-    return with_baseline(methods_of(given[:-1]), given[-1])
+    with redirect_stdout(sys.stderr):  # The user's file may print as it loads.
+        return with_baseline(methods_of(given[:-1]), given[-1])
 
 
 def _aalo(queues: str) -> pycoflow.Aalo:

@@ -52,7 +52,8 @@ def solve(
     if no_segments and out is None:
         warn("--no-segments has no effect without --out.")
     given.warn_if_seed_is_idle(given.may_hash() or _searches(order is None and chosen, baseline))
-    compiling = second_compiler(chosen.name or "sebf", options.thread_count())
+    alike = chosen.name or ("fair" if chosen.kind is Kind.POLICY else "sebf")
+    compiling = second_compiler(alike, options.thread_count())
     with showing("reading") as progress, compiling, users_errors(chosen, baseline):
         began = time.perf_counter()
         instance = given.read()

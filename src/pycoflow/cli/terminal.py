@@ -6,7 +6,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 from pycoflow.errors import InputWarning, printable
 from pycoflow.progress import Progress, log
@@ -44,17 +44,19 @@ def messages() -> Iterator[None]:
 
 @contextmanager
 def showing(first: str) -> Iterator[Progress | None]:
-    """A line of progress that disappears afterwards; nothing unless on a terminal."""
+    """A line of progress that disappears afterwards; nothing unless on a terminal.
+
+    Whatever the user's method prints meanwhile goes to standard error, apart from the results.
+    """
     if not sys.stderr.isatty():
-        yield None
+        with redirect_stdout(sys.stderr):
+            yield None
         return
     from rich.console import Console
     from rich.progress import Progress as Line
     from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Line(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as line:
+    with Line(*columns, console=Console(stderr=True), transient=True) as line:
         task = line.add_task(first, total=None)
         yield lambda text: line.update(task, description=printable(text))

@@ -80,12 +80,17 @@ def beside(folder: Path, options: dict[str, Any], settings: dict[str, Any]) -> d
 
 def values_of(value: Any, key: str) -> list[Any]:
     values = value if isinstance(value, list) else [value]
-    # Data frames and instances may differ in what their text leaves out.
-    plain = (str, int, float, list, dict, type(None))
-    distinct = {repr(each) if isinstance(each, plain) else id(each) for each in values}
+    distinct = {_identity(each) for each in values}
     if not values or len(distinct) < len(values):
         raise InputError(f"{key} must list at least one value, and none twice.")
     return values
+
+
+def _identity(value: Any) -> object:
+    """Objects, such as data frames and instances, may differ in what their text leaves out."""
+    if isinstance(value, dict):
+        return tuple((key, _identity(each)) for key, each in value.items())
+    return repr(value) if isinstance(value, str | int | float | list | None) else id(value)
 
 
 def combinations(table: dict[str, Any], lists: Collection[str], place: str) -> list[dict[str, Any]]:
@@ -118,10 +123,13 @@ def inputs_of(entries: Any, defaults: dict[str, Any]) -> list[Input]:
 
 def _variants(entry: Any, defaults: dict[str, Any], number: int) -> Iterator[Input]:
     place = f"input {number}"
-    if isinstance(entry, Instance):
-        yield Input(f"instance-{number}", Origin.GIVEN, {"instance": entry})
+    if isinstance(entry, str | Instance):
+        entry = {"path" if isinstance(entry, str) else "instance": entry}
+    if isinstance(entry, dict) and isinstance(entry.get("instance"), Instance):
+        check_keys(entry, ("name", "instance"), f"{place}, which is an instance,")
+        name = str(entry.get("name", f"instance-{number}"))
+        yield Input(name, Origin.GIVEN, {"instance": entry["instance"]})
         return
-    entry = {"path": entry} if isinstance(entry, str) else entry
     if isinstance(entry, dict) and "generate" in entry:
         yield from _generated(entry, defaults, str(entry.get("name", f"generated-{number}")), place)
         return

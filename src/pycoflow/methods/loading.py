@@ -22,7 +22,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -151,13 +151,15 @@ def _module(code: UsersCode) -> ModuleType:
 
 
 def _folder_with(code: UsersCode) -> Path:
-    """The code's own folder if that has these sources, and otherwise a temporary copy."""
-    in_place = all(
-        (code.folder / name).is_file() and (code.folder / name).read_bytes() == source
-        for name, source in code.sources
-    )
-    if in_place:
-        return code.folder
+    """A folder that has exactly these sources: their own, an installation here, or a new copy."""
+    folders = [code.folder]
+    if not code.target.endswith(".py"):
+        with suppress(InputError):
+            folders.append(_root_of(code.target, Path.cwd()))
+    for folder in folders:
+        with suppress(OSError):
+            if all((folder / name).read_bytes() == source for name, source in code.sources):
+                return folder
     copy = Path(tempfile.mkdtemp(prefix="pycoflow-"))
     atexit.register(shutil.rmtree, copy, ignore_errors=True)
     for name, source in code.sources:

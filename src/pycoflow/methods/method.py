@@ -226,11 +226,10 @@ def _labelled(methods: Sequence[Method]) -> list[Method]:
     """The methods with distinct labels. Variants show the settings in which they differ."""
     variants = []
     for method in methods:
-        others = [_settings(other.given) for other in methods if other.label == method.label]
-        own = _settings(method.given)
+        others = [_settings(other) for other in methods if other.label == method.label]
         differing = [
             f"{key}={value}"
-            for key, value in own.items()
+            for key, value in _settings(method).items()
             if any(other.get(key) != value for other in others)
         ]
         variants.append(f"{method.label}({', '.join(differing)})" if differing else method.label)
@@ -244,14 +243,17 @@ def _labelled(methods: Sequence[Method]) -> list[Method]:
     return [replace(method, label=label) for method, label in zip(methods, labels, strict=True)]
 
 
-def _settings(given: Any) -> dict[str, Any]:
-    """An object's plain public attributes, except those that have their class's default."""
+def _settings(method: Method) -> dict[str, Any]:
+    """Its file and its object's plain public attributes, except those with their default."""
+    given = method.given
     if isinstance(given, functools.partial):
         values = given.keywords
     elif dataclasses.is_dataclass(given):
         values = {each.name: getattr(given, each.name, None) for each in dataclasses.fields(given)}
     else:
         values = getattr(given, "__dict__", {})
+    if method.code is not None:
+        values = {"file": method.code.target} | values
     return {
         key: value
         for key, value in values.items()
