@@ -16,7 +16,10 @@ class Option(NamedTuple):
 
     name: str
     kind: type
-    """Of one value on the command line. A `list` holds numbers, which together are one value."""
+    """Of one value on the command line. A `list` holds numbers, which together are one value.
+
+    For a `dict`, the flag is repeated for each entry.
+    """
     metavar: str | None
     help: str
     default: Any = None
@@ -142,14 +145,30 @@ NETWORK = by_name(
         "hosts",
         str,
         "TABLE",
-        "Table of the hosts' rates and racks (columns: host, rate, rack).",
+        "Table with the columns host, rate, rack and pod, or Slurm's topology.conf.",
         is_file=True,
+    ),
+    Option(
+        "network",
+        str,
+        "TABLE",
+        "Table of cables (columns: a, b, rate), in place of racks and spines.",
+        varies=True,
+        is_file=True,
+    ),
+    Option(
+        "rails",
+        int,
+        "N",
+        "Number of NICs of --rate in each host, each on a network of its own. [default: 1]",
+        varies=True,
     ),
     Option(
         "rack_size",
         int,
         "N",
         "Group the hosts into racks of N, in the order of their names. [default: no racks]",
+        varies=True,
     ),
     Option(
         "oversubscription",
@@ -159,12 +178,35 @@ NETWORK = by_name(
         varies=True,
     ),
     Option("spines", int, "N", "Number of spine switches. Needs racks. [default: 1]", varies=True),
+    Option(
+        "pod_size",
+        int,
+        "N",
+        "Group the racks into pods of N, joined by a third tier. [default: no pods]",
+        varies=True,
+    ),
+    Option(
+        "pod_oversubscription",
+        str,
+        "X",
+        "Total rate of a pod's rack uplinks divided by its own uplink's rate. [default: 1]",
+        varies=True,
+    ),
+    Option(
+        "degrade",
+        dict,
+        "WHAT=SHARE",
+        "Slow a cable (leaf0:spine1), a node (spine1) or a rail (rail3) to a share of its rate, "
+        "such as 25%, or fail it with 0. Repeat it for several at once. none changes nothing.",
+        varies=True,
+    ),
     Option("rtt", str, "TIME", "Round-trip time, such as 10us. [default: 0]", varies=True),
     Option(
         "routing",
         str,
         "NAME",
-        "How flows use the spines: spray, ecmp or planned. [default: spray]",
+        "How flows use their shortest paths: spray, ecmp or planned. "
+        "[default: spray, or ecmp where that does not apply]",
         varies=True,
     ),
     Option("draws", int, "N", "Number of ECMP hash seeds to run. [default: 1, or 5 for compare]"),

@@ -68,13 +68,15 @@ class InstanceOptions:
         counts += cores if isinstance(cores, list) else [cores]
         return instance.split(min(math.lcm(*counts) or 1, max(_MOST_PARTS, *counts)))
 
-    def problem(self) -> Problem:
+    def problem(self, instance: Instance) -> Problem:
         from pycoflow.formats.hosts import fabric_of
         from pycoflow.model.problem import Problem
 
         network: Any = {name: self.values[name] for name in NETWORK}
         fabric = fabric_of(network.pop("cores"), network)
-        return Problem(self.read(), 1, self.values["mode"], self.values["objective"], fabric)
+        return Problem(
+            instance, 1, self.values["mode"], self.values["objective"], fabric, self.values["seed"]
+        )
 
     def warn_if_seed_is_idle(self, used: bool, seed: int | None = None) -> None:
         """`used` says whether the command has a use for it besides the placement."""
@@ -89,7 +91,9 @@ class InstanceOptions:
     def may_hash(self) -> bool:
         """Whether routes may depend on the seed."""
         routing = self.values["routing"]
-        return routing not in (None, "spray", ["spray"])
+        if routing is None:  # The default is ECMP on a network that cannot be sprayed.
+            return any(self.values[name] for name in ("network", "hosts", "degrade"))
+        return routing not in ("spray", ["spray"])
 
     def claim(
         self, out: str | None, names: Sequence[str], instance: Instance, *more: str | None

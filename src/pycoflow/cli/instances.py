@@ -19,13 +19,22 @@ def info(
     given: InstanceOptions,
     json: o.Json = False,
 ) -> None:
-    """Describe an instance."""
+    """Describe an instance, and list the names in its network."""
     from pycoflow.formats.safe_files import json_text
-    from pycoflow.report.wording import info_text
+    from pycoflow.report.network_text import node_names, node_rows
+    from pycoflow.report.wording import aligned, info_text
 
     with showing("reading"):
-        instance = given.problem().instance
-    print(json_text(instance.info()).rstrip() if json else info_text(instance))
+        instance = given.read()
+        problem = given.problem(instance)
+    has_network = any(given.values[name] is not None for name in NETWORK)
+    if json:
+        names = {"network": node_names(problem)} if has_network else {}
+        print(json_text(instance.info() | names).rstrip())
+    else:
+        print(info_text(instance))
+        if has_network:
+            print(f"\n{aligned(node_rows(problem), left=2)}")
 
 
 @with_instance("seed")
@@ -45,7 +54,9 @@ def convert(
     writer_for(output)
     given.warn_if_seed_is_idle(used=False)
     with showing("converting"):
-        pycoflow.write(given.problem().instance, output)
+        instance = given.read()
+        given.problem(instance)  # It refuses wrong options.
+        pycoflow.write(instance, output)
     for name, option in (PROBLEM | NETWORK).items():
         if given.values[name] != option.default and name not in ("cores", "core_speeds"):
             warn(f"{option.flag} has no effect on convert, since an instance does not store it.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -43,7 +44,8 @@ def parameter_of(declared: Option, panel: str | None, several: bool) -> inspect.
     """The option as Typer takes it. A list comes as text, which `parsed` splits."""
     if several and declared.varies:
         declared = declared._replace(metavar=f"{declared.metavar},...")
-    kind = str if declared.varies or declared.kind is list else declared.kind
+    kind: Any = str if declared.varies or declared.kind is list else declared.kind
+    kind = list[str] if declared.kind is dict else kind
     return inspect.Parameter(
         declared.name,
         inspect.Parameter.KEYWORD_ONLY,
@@ -60,11 +62,28 @@ def parsed(declared: Option, given: Any, several: bool) -> Any:
         return listed(given.replace(":", ","), float, declared.flag)
     if not declared.varies:
         return given
-    is_one = declared.names_file(given) and Path(given).exists()  # A name may hold a comma.
-    values = [given] if is_one else listed(given, declared.kind, declared.flag)
+    if declared.kind is dict:
+        choices = [_entries(text) for text in given]
+        values: list[Any] = [list(together) for together in itertools.product(*choices)]
+    elif declared.names_file(given) and Path(given).exists():  # Its name may hold a comma.
+        values = [given]
+    else:
+        values = listed(given, declared.kind, declared.flag)
     if not values or (not several and len(values) > 1):
+        text = " ".join(given) if declared.kind is dict else given
+        repeat = " For several at once, repeat the option." * (declared.kind is dict)
         raise InputError(
-            f"{declared.flag} takes one value here, not {quote(given)}. "
+            f"{declared.flag} takes one value here, not {quote(text)}.{repeat} "
             "To try several, use compare."
         )
     return values if several else values[0]
+
+
+def _entries(text: str) -> list[str]:
+    """The alternatives in a text such as "none,rail3=50%,25%". A bare share has the name before."""
+    entries = listed(text, str, "")
+    for position in range(1, len(entries)):
+        name, equals, _ = entries[position - 1].rpartition("=")
+        if equals and "=" not in entries[position] and entries[position] != "none":
+            entries[position] = f"{name}={entries[position]}"
+    return entries

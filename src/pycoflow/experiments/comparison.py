@@ -138,13 +138,19 @@ def _networks(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _fabrics(networks: list[dict[str, Any]]) -> list[Fabric]:
-    fabrics = []
-    for options in map(dict, networks):
-        each = fabric_of(options.pop("cores"), cast(FabricOptions, options))
-        fabrics.append(
-            replace(each, draws=each.draws or _DRAWS) if each.routing == "ecmp" else each
-        )
+    """Each distinct fabric once."""
+    fabrics = [
+        fabric_of(options.pop("cores"), cast(FabricOptions, options))
+        for options in map(dict, networks)
+    ]
     return list(dict.fromkeys(fabrics))
+
+
+def _with_draws(problem: Problem) -> Problem:
+    """Only a problem knows its routing, since the default depends on the network."""
+    if problem.fabric.routing != "ecmp" or problem.fabric.draws:
+        return problem
+    return replace(problem, fabric=replace(problem.fabric, draws=_DRAWS))
 
 
 def _placed(instance: Instance, placement: Any, seed: int) -> Instance:
@@ -200,18 +206,23 @@ def compare(
     oversubscription: float | str | Sequence[float | str] | None = None,
     core_speeds: Sequence[float] | None = None,
     hosts: Any = None,
-    rack_size: int | None = None,
+    rack_size: int | Sequence[int] | None = None,
     spines: int | Sequence[int] | None = None,
     routing: str | Sequence[str] | None = None,
     draws: int | None = None,
     rtt: float | str | Sequence[float | str] | None = None,
+    pod_size: int | Sequence[int] | None = None,
+    pod_oversubscription: float | str | Sequence[float | str] | None = None,
+    network: Any = None,
+    rails: int | Sequence[int] | None = None,
+    degrade: Mapping[str, float | str] | Sequence[Mapping[str, float | str] | None] | None = None,
     placement: Any = None,
 ) -> Comparison:
     """Run several methods on one or more fabrics.
 
-    `cores`, `rate`, `fabric`, `oversubscription`, `spines`, `routing` and `rtt` may be lists, and
-    every combination is run. All methods on one fabric share the best lower bound. A method that
-    fails is recorded, and the others continue. Ctrl-C returns the results so far.
+    `cores`, and every argument from `rate` on except `core_speeds`, `hosts` and `draws`, may be a
+    list. Every combination is run. All methods on one fabric share the best lower bound. A method
+    that fails is recorded, and the others continue. Ctrl-C returns the results so far.
 
     Args:
         instance: The coflows to schedule.
@@ -242,12 +253,19 @@ def compare(
         oversubscription: The total rate of a rack's hosts divided by its uplink's rate. The default
             is 1.
         core_speeds: The speed of each core, as a multiple of every rate.
-        hosts: A table of the hosts' rates and racks, as a path or a data frame.
+        hosts: A table of the hosts' rates, racks and pods, as a path or a data frame.
         rack_size: Group the hosts into racks of this size, in the natural order of their names.
         spines: The number of spine switches. The default is 1.
-        routing: How flows use the spines: "spray" (the default), "ecmp" or "planned".
+        routing: How flows use their shortest paths: "spray", "ecmp" or "planned", as for `solve`.
         draws: With "ecmp", the number of hash seeds to run. The default is 5 here and 1 in `solve`.
         rtt: The round-trip time, such as "10us". The default is 0.
+        pod_size: Group the racks into pods of this size, which a third tier joins.
+        pod_oversubscription: The total rate of a pod's rack uplinks divided by its own uplink's
+            rate. The default is 1.
+        network: A table of cables with the columns a, b and rate, as a path or a data frame.
+        rails: The number of NICs in each host, each on a network of its own. The default is 1.
+        degrade: Slow and failed parts, as for `solve`. To see what a failure costs, list it beside
+            the healthy network, as in `[None, {"spine1": 0}]`.
         placement: Place the training jobs again: "packed", "random", or a table as in `read`.
 
     Returns:
@@ -269,7 +287,7 @@ def compare(
     rates = dict.fromkeys(with_shared_unit(_listed(rate)))
     instances = [_placed(instance, each, seed) for each in _listed(placement)]
     problems = [
-        Problem(at_rate, 1, mode, objective, each, seed)
+        _with_draws(Problem(at_rate, 1, mode, objective, each, seed))
         for at_rate in (_at_rate(placed, given) for placed in instances for given in rates)
         for each in fabrics
     ]
@@ -285,7 +303,7 @@ def compare(
     short_mb = amount(short_mb, "short_mb", "the bins")
     narrow = whole_number("narrow", narrow, 0)
     warn_about(problems)
-    warn_of_idle_options(runs, against, fabrics)
+    warn_of_idle_options(runs, against, [problem.fabric for problem in problems])
     optional = against is None and not instance.steps.any()
     baseline = baseline_options(against, replace(shared, quick_bound=False), optional)
     results, failures = _run_on_each(problems, runs, baseline, progress)

@@ -7,6 +7,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import polars as pl
 from pycoflow.errors import InputError, warn
 from pycoflow.experiments.cluster import Batch, require_dask, run_here, run_on_dask
 from pycoflow.experiments.plan import Plan, cell_of, read_plan
-from pycoflow.experiments.plan_inputs import Input, load
+from pycoflow.experiments.plan_inputs import Input, Origin, load
 from pycoflow.experiments.planned_methods import planned
 from pycoflow.experiments.sweep_tables import FILES, FORMAT, MEASURED, Run, write_tables
 from pycoflow.experiments.tasks import Row, Setting, Task, fingerprint, versions
@@ -27,6 +28,7 @@ from pycoflow.methods.options import SOLVING, Options
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import whole_number
 from pycoflow.progress import Progress, log, processors
+from pycoflow.solver.input_warnings import warn_about
 
 _MOST_TRACEBACKS = 5
 """That are printed. The results have them all."""
@@ -181,7 +183,23 @@ def _load(plan: Plan) -> Iterator[tuple[Input, int, _Loaded]]:
             except InputError as error:
                 warn(f"{error} Its runs are recorded as failed.")
                 known[which] = _Loaded(None, str(error), str(error))
+            else:
+                if (
+                    instance is not None
+                    and entry.origin is not Origin.WORKLOAD
+                    and seed == plan.seeds[0]
+                ):
+                    _warn_about(instance, plan)
         yield entry, seed, known[which]
+
+
+def _warn_about(instance: Instance, plan: Plan) -> None:
+    problems = []
+    for network, mode in itertools.product(plan.networks, plan.modes):
+        with suppress(InputError):  # Its runs will record that.
+            problems.append(Setting(network.fabric, mode, plan.objectives[0]).problem(instance))
+    if problems:
+        warn_about(problems)
 
 
 def _stored(path: Path) -> Row | None:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from pycoflow.errors import InputError, quote
 from pycoflow.formats.hosts import FabricOptions, fabric_of, files_of
@@ -44,7 +44,20 @@ def solve(
     classes: int | None = None,
     per_job: bool = False,
     dscp: Sequence[int] | None = None,
-    **network: Unpack[FabricOptions],
+    fabric: Fabric | None = None,
+    core_speeds: Sequence[float] | None = None,
+    hosts: Any = None,
+    rack_size: int | None = None,
+    oversubscription: float | str | None = None,
+    spines: int | None = None,
+    pod_size: int | None = None,
+    pod_oversubscription: float | str | None = None,
+    network: Any = None,
+    rails: int | None = None,
+    degrade: Mapping[str, float | str] | None = None,
+    routing: str | None = None,
+    draws: int | None = None,
+    rtt: float | str | None = None,
 ) -> Result:
     """Schedule an instance, check the schedule, and prove a lower bound.
 
@@ -75,9 +88,25 @@ def solve(
         classes: Enforce the method's order with this many strict priority classes.
         per_job: With `classes`, give each job one class for its whole run.
         dscp: With `classes`, the DSCP value of each class, class 0 first.
-        **network: The network options `fabric`, `core_speeds`, `hosts`, `rack_size`,
-            `oversubscription`, `spines`, `routing`, `draws` and `rtt`, as described for `compare`,
-            each with one value.
+        fabric: A `Fabric`, in place of `cores` and the other network options.
+        core_speeds: The speed of each core, as a multiple of every rate.
+        hosts: A table of the hosts' rates, racks and pods, as a path or a data frame. It may also
+            be Slurm's topology.conf.
+        rack_size: Group the hosts into racks of this size, in the natural order of their names.
+        oversubscription: The total rate of a rack's hosts divided by its uplink's rate. The default
+            is 1.
+        spines: The number of spine switches. The default is 1.
+        pod_size: Group the racks into pods of this size, which a third tier joins.
+        pod_oversubscription: The total rate of a pod's rack uplinks divided by its own uplink's
+            rate. The default is 1.
+        network: A table of cables with the columns a, b and rate, as a path or a data frame.
+        rails: The number of NICs in each host, each on a network of its own. The default is 1.
+        degrade: Cables ("leaf0:spine1"), nodes and rails, each with the share of its rate that is
+            left, such as 0.25 or "25%". With 0, it has failed.
+        routing: How flows use their shortest paths: "spray", "ecmp" or "planned". The default is
+            "spray", or "ecmp" where that does not apply.
+        draws: With "ecmp", the number of hash seeds to run. The default is 1.
+        rtt: The round-trip time, such as "10us". The default is 0.
 
     Returns:
         The checked schedule, with its value, lower bound and gap.
@@ -95,7 +124,8 @@ def solve(
         ```
     """
     arguments = dict(locals())
-    problem = Problem(instance, 1, mode, objective, fabric_of(cores, network), seed)
+    wiring = cast(FabricOptions, {key: arguments[key] for key in FabricOptions.__annotations__})
+    problem = Problem(instance, 1, mode, objective, fabric_of(cores, wiring), seed)
     (method,), against = with_baseline([with_order(method_of(method), order, core_rule)], against)
     options = options_of(arguments, method=method, keep_segments=keep_segments)
     method.check_order(instance)
@@ -112,7 +142,7 @@ def solve(
         check_applies(problem, run_options)
     (result,) = answers(problem, [options], baseline, Clock(options.time_limit, progress))
     warn_if_contradicted([result])
-    result.details.inputs += tuple(files_of(network))
+    result.details.inputs += tuple(files_of(wiring))
     if isinstance(order, str | os.PathLike):
         result.details.inputs += (os.path.abspath(order),)  # noqa: PTH100
     return result
