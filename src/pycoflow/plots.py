@@ -19,6 +19,7 @@ from pycoflow.report import gantt as _gantt
 from pycoflow.report import precedence as _precedence
 from pycoflow.report import timeline as _timeline
 from pycoflow.report.chart import Chart
+from pycoflow.report.network import network_sections
 
 if TYPE_CHECKING:
     from pycoflow.experiments.comparison import Comparison
@@ -33,6 +34,7 @@ __all__ = [
     "gantt",
     "job_losses",
     "job_times",
+    "network",
     "port_utilisation",
     "precedence",
     "save",
@@ -135,6 +137,35 @@ def port_utilisation(result: Result) -> go.Figure:
     """
     _require(result, Answer, "port_utilisation")
     return _figure(utilisation.port_utilisation(result))
+
+
+def network(result: Result, part: str | None = None) -> go.Figure:
+    """Plot the network with the load on its links, or the load by tier if it is large.
+
+    Args:
+        result: What `solve` returned.
+        part: A rail such as "rail3", or "spines" for the load on each spine with fixed routes. The
+            default is the whole network, or its busiest rail.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: The argument is not a result, or its report has no such chart.
+    """
+    _require(result, Answer, "network")
+    sections = network_sections(result)
+    if not sections:
+        raise InputError("this result's network is a single switch, so there is nothing to draw.")
+    parts = {name: chart for name, chart in sections[0].charts if name}
+    if len(sections) > 1:
+        parts["spines"] = sections[1].charts[0][1]
+    if part is None:
+        return _figure(sections[0].charts[0][1])
+    if not parts:
+        raise InputError("this network is drawn as a whole, so leave out the part.")
+    check_choice("part of the network", part, parts)
+    return _figure(parts[part])
 
 
 def precedence(result: Result, job: str | None = None) -> go.Figure:

@@ -90,3 +90,12 @@ def test_saving_a_chart_refuses_an_unknown_format(out, tmp_path):
     with pytest.raises(pycoflow.InputError, match="Choose from: pdf, svg, png"):
         plots.save(plots.trend(out / "results.csv", "cores"), tmp_path / "chart.eps")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_networks_charts_are_figures_too(pipeline):
+    network = {"rack_size": 2, "spines": 2, "rails": 2, "routing": "ecmp", "quick_bound": True}
+    result = pycoflow.solve(pipeline, method="fair", degrade={"rail1": 0.5}, **network)
+    assert plots.network(result) == plots.network(result, "rail1") != plots.network(result, "rail0")
+    assert plots.network(result, "spines").data
+    with pytest.raises(pycoflow.InputError, match="Choose from: rail1, rail0, spines"):
+        plots.network(result, "rail2")
