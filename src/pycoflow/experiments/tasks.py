@@ -6,9 +6,10 @@ import functools
 import hashlib
 import importlib.metadata
 import platform
+import time
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,9 +27,15 @@ from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 from pycoflow.solver.pipeline import answers
+from pycoflow.solver.result import Result
 from pycoflow.solver.single_run import prepare
 
+T = TypeVar("T")
 Row = dict[str, Any]
+
+_SHORT_SECONDS = 3.0
+"""Beside a longer run, loading modules and compiled kernels takes little time."""
+_warmed: set[str] = set()
 
 
 class Setting(NamedTuple):
@@ -93,6 +100,15 @@ def make_instance(given: Instance | None, workload: Workload | None, seed: int) 
         return describe(error)
 
 
+def _warm(name: str, limit: float | None, work: Callable[[], T]) -> T:
+    """Repeat short work the first time in a process, when loading code takes most of its time."""
+    first = name not in _warmed and limit is None
+    _warmed.add(name)
+    began = time.perf_counter()
+    outcome = work()
+    return work() if first and time.perf_counter() - began < _SHORT_SECONDS else outcome
+
+
 def make_proof(
     instance: Instance | str, setting: Setting, limit: float | None, quick: bool
 ) -> Proof | str:
@@ -107,7 +123,10 @@ def make_proof(
     )
     try:
         problem = setting.problem(instance)
-        return first_bound(problem, prepare(problem), options, Clock(limit))
+        demand = prepare(problem)
+        return _warm(
+            f"bound, {quick}", limit, lambda: first_bound(problem, demand, options, Clock(limit))
+        )
     except Exception as error:
         return describe(error)
 
@@ -120,10 +139,16 @@ def make_row(instance: Instance | str, setting: Setting, proof: Proof | str, tas
     try:
         methods.append(task.method.method())
         options = Options(method=methods[0], keep_segments=False, **task.options)
-        clock = Clock(options.time_limit)
-        (result,) = answers(setting.problem(instance), [options], None, clock, proof)
-        if result.interrupted:  # A stored run must be a whole one.
-            raise KeyboardInterrupt
+        problem = setting.problem(instance)
+
+        def run() -> Result:
+            (result,) = answers(problem, [options], None, Clock(options.time_limit), proof)
+            if result.interrupted:  # A stored run must be a whole one.
+                raise KeyboardInterrupt
+            return result
+
+        built_in = not options.method.users_parts()
+        result = _warm(options.method.label, options.time_limit, run) if built_in else run()
     except (Exception, SystemExit) as error:
         cause, traceback = explained(error, methods)
         return {"error": cause, "traceback": traceback, **versions()}
