@@ -115,7 +115,7 @@ def test_a_real_log_whose_network_is_idle(data):
 def test_any_instance_gets_its_texts_and_pages(instance, options, as_jobs):
     if as_jobs:
         empty = np.bincount(instance.flow_coflow, minlength=instance.num_coflows) == 0
-        instance = dataclasses.replace(instance, marker=empty * np.int64(Marker.STEP_END))
+        instance = dataclasses.replace(instance, marker=empty * np.int64(Marker.STEP_END)).split(1)
     result = pycoflow.solve(instance, method="sebf", against="fair", quick_bound=True, **options)
     options["cores"] = [1, 2]
     compared = pycoflow.compare(instance, ["sebf", "fair"], quick_bound=True, **options)
