@@ -27,7 +27,7 @@ def graphs(result: Answer) -> tuple[list[tuple[str, Chart]], str]:
     """The whole graph if it is small, or else one for each job; and what was left out."""
     instance = result.instance
     if instance.num_coflows <= _WHOLE or not len(instance.pred):
-        return [("all coflows", precedence(result))], ""
+        return [("all jobs", precedence(result))], ""
     waits = sum_by(instance.job, weighted_waits(result), len(instance.job_ids))
     linked = np.unique(instance.job[instance.arcs()[1]])
     jobs = linked[np.argsort(-waits[linked], kind="stable")][:_MOST_JOBS]
@@ -116,13 +116,13 @@ def _draw(result: Answer, members: Ints) -> Chart:
     traces = [
         lines(arcs[:_MOST_ARCS], "#B4BAC2", 1),
         lines(list(itertools.pairwise(path)), chart.RED, 3),
-        marks(sorted(place.keys() - set(path)), "other coflows", chart.BLUE, "circle"),
+        marks(sorted(place.keys() - set(path)), "others", chart.BLUE, "circle"),
         marks(path, "critical path", chart.RED, "diamond"),
     ]
     first, last = int(instance.depth[nodes].min()), int(instance.depth[nodes].max())
     step = 1 + (last - first) // 20
     x = chart.axis(
-        "depth (coflows from the start)",
+        "depth",
         dtick=step,
         range=[first - 0.5, last + 0.5],
         showgrid=False,

@@ -111,7 +111,8 @@ def _coflows(result: Answer, phases: dict[str, _Spans], coflows: Ints) -> Chart:
             note = f"These are the {len(kept)} of {len(coflows):,} {noun}s that wait most."
     # The compute that follows a coflow goes on its row.
     markers = np.flatnonzero(instance.markers & np.isin(instance.job, jobs))
-    row[markers] = row[unmarked(result, markers)]
+    followed = unmarked(result, markers)
+    row[markers] = np.where(instance.job[followed] == instance.job[markers], row[followed], -1)
     return _draw(result, phases, row, labels, note)
 
 
