@@ -6,7 +6,7 @@ import functools
 import importlib.util
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
@@ -57,7 +57,6 @@ def render(
     title: str,
     about: Sequence[str],
     sections: Sequence[Section],
-    facts: Any = (),
     lead: str = "",
     time: TimeFormat | None = None,
 ) -> str:

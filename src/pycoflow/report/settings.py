@@ -30,12 +30,18 @@ def label_of(problem: Problem, features: Collection[str]) -> str:
     return ", ".join(dict.fromkeys(parts[key] or ABSENT.get(key, f"no {key}") for key in features))
 
 
+def setting_labels(problems: Sequence[Problem]) -> list[str]:
+    """What tells each setting from the others."""
+    features = differing(problems) or ["cores"]
+    labels = [label_of(problem, features) for problem in problems]
+    return [
+        f"{label} ({labels[:turn].count(label) + 1})" if labels.count(label) > 1 else label
+        for turn, label in enumerate(labels)
+    ]
+
+
 def setting_label(problem: Problem, among: Sequence[Problem]) -> str:
-    """What tells this setting from the others."""
-    features = differing(among) or ["cores"]
-    label = label_of(problem, features)
-    alike = [other for other in among if label_of(other, features) == label]
-    return f"{label} ({alike.index(problem) + 1})" if len(alike) > 1 else label
+    return setting_labels(among)[among.index(problem)]
 
 
 def opening(label: str) -> str:
@@ -47,10 +53,8 @@ def by_setting(comparison: ComparisonData) -> dict[str, list[Answer]]:
     """The results under their settings' labels."""
     problems = list(dict.fromkeys(result.details.asked for result in comparison.results))
     return {
-        setting_label(problem, problems): [
-            result for result in comparison.results if result.details.asked is problem
-        ]
-        for problem in problems
+        label: [result for result in comparison.results if result.details.asked is problem]
+        for label, problem in zip(setting_labels(problems), problems, strict=True)
     }
 
 

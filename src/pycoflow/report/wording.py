@@ -150,12 +150,6 @@ def instance_text(instance: Instance) -> str:
     return f"{jobs} on {hosts}, sending {size}"
 
 
-def fabric_text(result: Answer) -> str:
-    from pycoflow.report.settings import setting_text
-
-    return setting_text(result)
-
-
 def source_text(instance: Instance) -> str:
     """The input's name without its folders. Of many inputs, the first stands for all."""
     names = [Path(part).name or part for part in instance.provenance.name.split(", ")]
