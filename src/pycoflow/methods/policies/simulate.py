@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,8 @@ class Run(NamedTuple):
     exact: bool
     """False if rates were held past the end of a flow."""
     changes: Sequence[ClassChange] = ()
+    work: int = 0
+    """About how many rates were computed, as a measure of the cost."""
 
 
 def simulate_policy(
@@ -61,6 +63,27 @@ def simulate_policy(
     With `classes`, only so many priority classes enforce the order. If `noted`, the run lists each
     change of class.
     """
+    return _counted(lambda own: _simulate_policy(policy, own, clock, classes, noted), setup)
+
+
+def _counted(play: Callable[[Setup], Run], setup: Setup) -> Run:
+    sizes = []
+
+    def sink(part: Schedule) -> None:
+        sizes.append(len(part))
+        setup.sink(part)
+
+    run = play(setup._replace(sink=sink))
+    return run._replace(work=sum(sizes))
+
+
+def _simulate_policy(
+    policy: str | Aalo | Policy | RankingPolicy | Ints,
+    setup: Setup,
+    clock: Clock,
+    classes: int | None,
+    noted: bool,
+) -> Run:
     if classes is not None:
         assert isinstance(policy, str | np.ndarray)
         return _in_classes(policy, classes, setup, clock, noted)
@@ -91,7 +114,10 @@ def run_policy(policy: str | Aalo | Policy | RankingPolicy, setup: Setup, clock:
 def run_job_classes(job_class: Ints, setup: Setup, clock: Clock) -> Run:
     from pycoflow.methods.policies.job_classes import network
 
-    return Run(simulate(setup.demand, network(setup, job_class), clock), _is_exact(setup))
+    def play(own: Setup) -> Run:
+        return Run(simulate(own.demand, network(own, job_class), clock), _is_exact(own))
+
+    return _counted(play, setup)
 
 
 def run_in_classes(
