@@ -108,3 +108,23 @@ def test_the_checker_shares_no_code_with_the_engine():
     tree = ast.parse(Path(checker.__file__).read_text("utf-8"))
     imported = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     assert not [m for m in imported if any(part in m for part in ("engine", "methods", "demand"))]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_overloads_are_found_as_by_adding_up_each_moment(seed):
+    chance = np.random.default_rng(seed)
+    count = chance.integers(2, 14)
+    src, dst = chance.integers(3, size=(2, count))
+    start = chance.integers(8, size=count).astype(float)
+    start = np.sort(start) if seed % 2 else start
+    end, share = start + chance.integers(1, 5, count), chance.choice([0.25, 0.5, 0.75], count)
+    sizes = (end - start) * share
+    instance = build(a=list(zip(src.tolist(), dst.tolist(), sizes.tolist(), strict=True)))
+    rows = {"flow": np.arange(count), "core": 0 * src, "start": start, "end": end, "share": share}
+    loads = [
+        share[(start <= time) & (time < end) & (ports == port)].sum()
+        for time in start
+        for ports in (src, dst)
+        for port in range(3)
+    ]
+    assert pycoflow.verify(instance, rows).ok == (max(loads) <= 1)

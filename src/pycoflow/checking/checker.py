@@ -3,7 +3,7 @@
 The checker adds up what each flow sends, sweeps each link over time for overloads, and recomputes
 ready and completion times from the segments. Every reported value comes from here. Segments may
 arrive in batches, so a schedule need not fit in memory. The cost is linear, plus a sort of any
-batch in which some link may be overloaded.
+batch that is not in order of its starts.
 """
 
 from __future__ import annotations
@@ -67,9 +67,8 @@ class _Fabric(NamedTuple):
     stride: Ints
     """For each link, the distance between its lanes on consecutive cores."""
     cores: int
-    room: Floats
-    """The share that each link of each core may still take; all of it between batches."""
     capacity: Floats
+    """Of each link of each core."""
     most: float
     """The largest share of any link."""
     time_error: float
@@ -93,7 +92,6 @@ class Checker:
             network.paths(),
             network.stride,
             problem.cores,
-            capacity.copy(),
             capacity,
             most,
             time_error,
@@ -106,22 +104,28 @@ class Checker:
         shift = part.origin - self._instance.origin
         start, end = (part.start + shift, part.end + shift) if shift else (part.start, part.end)
         batch = Segments(part.flow, part.core, start, end, part.share)
-        row, earliest, latest, crowded = _count(batch, self._fabric, self._tally)
+        row, earliest, latest = _count(batch, self._fabric, self._tally)
         if row >= 0:
             self._note("segment", f"segment {row} {self._fault(batch, row)}")
         elif earliest < self._frontier:
             self._note("segment", f"a batch starts at {self._at(earliest)}, inside the last one")
-        elif crowded:
-            found = np.full((MOST_NAMED, 2), -1)
-            # Rounding may excuse an overlap, but never a whole segment.
-            excused = np.minimum(
-                _ROUNDING * np.abs(end) + self._fabric.time_error, (end - start) / 2
-            )
-            batch = batch._replace(end=end - excused)
-            _sweep(batch, np.argsort(start), np.argsort(batch.end), self._fabric, found)
-            for row, hop in found[found[:, 0] >= 0]:
-                self._note("capacity", self._overload(batch, row, hop))
+        elif len(start):
+            self._check_links(batch)
         self._frontier = max(self._frontier, latest)
+
+    def _check_links(self, batch: Segments) -> None:
+        if (batch.start[1:] < batch.start[:-1]).any():
+            order = np.argsort(batch.start)
+            batch = Segments._make(column[order] for column in batch)
+        later = np.flatnonzero(batch.start[1:] != batch.start[:-1]) + 1
+        first = np.concatenate([[0], later, [len(batch.start)]])
+        times = np.append(batch.start[first[:-1]], np.inf)
+        found = np.full((MOST_NAMED, 2), -1)
+        room, lasting = self._fabric.capacity.copy(), self._fabric.capacity.copy()
+        ending, following = np.full(len(times), -1), np.empty(len(batch.start), np.int64)
+        _sweep(batch, first, times, self._fabric, room, lasting, ending, following, found)
+        for row, hop in found[found[:, 0] >= 0]:
+            self._note("capacity", self._overload(batch, row, hop))
 
     def verdict(self) -> Timed:
         instance, count = self._instance, self._instance.num_coflows
@@ -189,10 +193,10 @@ class Checker:
         lane = tally[flow, _CORE].astype(np.int64) * fabric.stride[link] + link
         order = np.lexsort((tally[flow, _LAST], lane))
         flow, hop, lane = flow[order], hop[order], lane[order]
-        totals = sum_by(lane, duration[flow], len(fabric.room))
+        totals = sum_by(lane, duration[flow], len(fabric.capacity))
         load = np.cumsum(duration[flow]) - (np.cumsum(totals) - totals)[lane]
         last = tally[flow, _LAST]
-        opened = min_by(lane, tally[flow, _FIRST], len(fabric.room))[lane]
+        opened = min_by(lane, tally[flow, _FIRST], len(fabric.capacity))[lane]
         room = (last - opened + fabric.time_error + 1e-15 * last) * fabric.capacity[lane]
         over = load * (1 - self._tolerance) - 1e-12 * totals.sum() > room
         for row in np.flatnonzero(over)[:1]:
@@ -290,16 +294,10 @@ def _lane(fabric: _Fabric, core: int, link: int) -> np.uint64:
 
 
 @kernel
-def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float, float, bool]:
-    """Add a batch to the tally.
-
-    Returns the first malformed row or -1, the batch's span in time, and whether some link would
-    be over its rate if each run of rows that overlap in time ran all at once. If none would, no
-    sweep is needed.
-    """
-    earliest, latest, crowded, room = np.inf, -np.inf, False, fabric.room
-    malformed, rows, run, opened = -1, len(batch.flow), 0, -np.inf
-    for row in range(rows):
+def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float, float]:
+    """Add a batch to the tally. Returns the first malformed row or -1, and its span in time."""
+    earliest, latest = np.inf, -np.inf
+    for row in range(len(batch.flow)):
         flow, core, share = batch.flow[row], batch.core[row], batch.share[row]
         start, end = batch.start[row], batch.end[row]
         if not (
@@ -308,8 +306,7 @@ def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float,
             and -np.inf < start <= end < np.inf
             and 0 <= share <= fabric.most
         ):
-            malformed = rows = row
-            break
+            return row, earliest, latest
         if share == 0:
             continue
         tally[flow, _SENT] += (end - start) * share
@@ -322,56 +319,91 @@ def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float,
         tally[flow, _LAST] = max(tally[flow, _LAST], end)
         if tally[flow, _CORE] != core:
             tally[flow, _CORE if tally[flow, _CORE] < 0 else _OTHER_CORE] = core
-        if start >= latest and not crowded:
-            _forget(batch, fabric, run, row)
-            run, opened = row, latest
         earliest, latest = min(earliest, start), max(latest, end)
-        if not crowded:
-            crowded = start < opened
-            for hop in range(fabric.paths.shape[1]):
-                if fabric.paths[flow, hop] >= 0:
-                    lane = _lane(fabric, core, fabric.paths[flow, hop])
-                    room[lane] -= share
-                    crowded |= room[lane] < 0
-    _forget(batch, fabric, run, rows)
-    return malformed, earliest, latest, crowded
-
-
-@hot
-def _forget(batch: Segments, fabric: _Fabric, low: int, high: int) -> None:
-    if high - low > len(fabric.room):
-        for each in range(len(fabric.room)):
-            fabric.room[each] = fabric.capacity[each]
-        return
-    for row in range(low, high):
-        for hop in range(fabric.paths.shape[1]):
-            lane = _lane(fabric, batch.core[row], max(fabric.paths[batch.flow[row], hop], 0))
-            fabric.room[lane] = fabric.capacity[lane]
+    return -1, earliest, latest
 
 
 @kernel
-def _sweep(batch: Segments, by_start: Ints, by_end: Ints, fabric: _Fabric, found: Ints) -> None:
-    """Replay a batch in time, noting the (row, hop) of segments that overload a link."""
-    room, paths, ended, noted = fabric.room, fabric.paths, 0, 0
-    for row in by_start:
-        now = batch.start[row]
-        # An empty segment ends just before it starts, which cancels out.
-        while ended < len(by_end) and batch.end[by_end[ended]] <= now:
-            old = by_end[ended]
+def _sweep(
+    batch: Segments,
+    first: Ints,
+    times: Floats,
+    fabric: _Fabric,
+    room: Floats,
+    lasting: Floats,
+    ending: Ints,
+    following: Ints,
+    found: Ints,
+) -> None:
+    """Replay a batch in time, noting the (row, hop) of segments that overload a link.
+
+    The rows from `first[t]` to `first[t + 1]` start at `times[t]`. `room` is what each lane has
+    free, and `lasting` what it has free of the segments that last past the next of those times.
+    Such a segment waits in a list, from `ending[t]` through `following`, for the time by which it
+    has ended.
+    """
+    paths, noted, due = fabric.paths, 0, 1
+    for t in range(len(first) - 1):
+        row = ending[t]
+        while row >= 0:
             for hop in range(paths.shape[1]):
-                if paths[batch.flow[old], hop] >= 0:
-                    lane = _lane(fabric, batch.core[old], paths[batch.flow[old], hop])
-                    room[lane] += batch.share[old]
-            ended += 1
-        for hop in range(paths.shape[1]):
-            if paths[batch.flow[row], hop] >= 0:
-                lane = _lane(fabric, batch.core[row], paths[batch.flow[row], hop])
-                room[lane] -= batch.share[row]
-                if room[lane] < 0 and batch.share[row] > 0 and noted < len(found):
-                    found[noted, 0], found[noted, 1] = row, hop
+                link = paths[np.uint32(batch.flow[row]), hop]
+                if link < 0:
+                    break
+                lane = _lane(fabric, batch.core[row], link)
+                room[lane] = lasting[lane] = lasting[lane] + batch.share[row]
+            row = following[row]
+        brief = False
+        for at in range(np.uint64(first[t]), np.uint64(first[t + 1])):
+            share, end = batch.share[at], batch.end[at]
+            if share == 0 or end == times[t]:
+                continue
+            # Rounding may excuse an overlap, but never a whole segment.
+            end -= min(_ROUNDING * abs(end) + fabric.time_error, (end - times[t]) / 2)
+            lasts = end > times[t + 1]
+            brief |= not lasts
+            if lasts:
+                if not times[due - 1] < end <= times[due]:
+                    due = _first_at_least(times, t + 1, end)
+                following[at], ending[due] = ending[due], at
+            for hop in range(paths.shape[1]):
+                link = paths[np.uint32(batch.flow[at]), hop]
+                if link < 0:
+                    break
+                lane = _lane(fabric, batch.core[at], link)
+                room[lane] -= share
+                if lasts:
+                    lasting[lane] -= share
+                if room[lane] < 0 and noted < len(found):
+                    found[noted, 0], found[noted, 1] = at, hop
                     noted += 1
-    for each in range(len(room)):
-        room[each] = fabric.capacity[each]
+        if brief and first[t + 1] - first[t] > len(room):
+            for each in range(len(room)):
+                room[each] = lasting[each]
+        elif brief:
+            for row in range(first[t], first[t + 1]):
+                for hop in range(paths.shape[1]):
+                    if paths[batch.flow[row], hop] < 0:
+                        break
+                    lane = _lane(fabric, batch.core[row], paths[batch.flow[row], hop])
+                    room[lane] = lasting[lane]
+
+
+@hot
+def _first_at_least(ascending: Floats, low: int, value: float) -> int:
+    """The value at `low` is smaller, and the last is not. The answer is usually near `low`."""
+    step = 1
+    while ascending[min(low + step, len(ascending) - 1)] < value:
+        low += step
+        step *= 2
+    high = min(low + step, len(ascending) - 1)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if ascending[middle] < value:
+            low = middle
+        else:
+            high = middle
+    return high
 
 
 @kernel
