@@ -121,6 +121,21 @@ def test_a_methods_seconds_include_its_own_linear_program(sweep, monkeypatch):
     assert bssi < 1000 < paper
 
 
+def test_a_run_that_compiled_is_timed_again(sweep):
+    from pycoflow import jit
+
+    calls = []
+
+    def order(instance):
+        if not calls:
+            jit.compile_listeners[-1]()
+        calls.append(instance)
+        return instance.coflow_ids
+
+    sweep({"inputs": PAIR, "methods": order, "seeds": [1, 2], "quick_bound": True})
+    assert len(calls) == 3
+
+
 def test_placements_are_an_axis_and_a_random_one_follows_the_seed(save, sweep):
     jobs = '[[jobs]]\nname = "{}"\ngenerate = {{ data = 4, layers = 1 }}\n'
     cluster = save("cluster.toml", 'hosts = "n[1-8]"\n' + jobs.format("a") + jobs.format("b"))

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import importlib.metadata
 import platform
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import fields
@@ -19,6 +20,7 @@ from pycoflow.errors import InputError, describe
 from pycoflow.experiments.generator import instantiate
 from pycoflow.experiments.planned_methods import PlannedMethod
 from pycoflow.experiments.settings import Workload
+from pycoflow.jit import when_compiling
 from pycoflow.methods.method import Method, explained, method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.start import first_bound
@@ -33,9 +35,11 @@ from pycoflow.solver.single_run import prepare
 T = TypeVar("T")
 Row = dict[str, Any]
 
-_SHORT_SECONDS = 3.0
-"""Beside a longer run, loading modules and compiled kernels takes little time."""
-_warmed: set[str] = set()
+_LOADING_SECONDS = 3.0
+"""Of a longer run, loading modules and compiled kernels is a small part."""
+_COMPILING_SECONDS = 100.0
+"""Of a longer run, compiling is a small part."""
+_warmed: set[str | None] = set()
 
 
 class Setting(NamedTuple):
@@ -100,13 +104,19 @@ def make_instance(given: Instance | None, workload: Workload | None, seed: int) 
         return describe(error)
 
 
-def _warm(name: str, limit: float | None, work: Callable[[], T]) -> T:
-    """Repeat short work the first time in a process, when loading code takes most of its time."""
-    first = name not in _warmed and limit is None
+def _warm(work: Callable[[], T], name: str | None) -> T:
+    """Repeat work whose time was mostly that of compiling or of loading code.
+
+    Code is loaded the first time that a process does work with this name, if it has one.
+    """
+    first = name is not None and name not in _warmed
     _warmed.add(name)
+    compiled = threading.Event()
     began = time.perf_counter()
-    outcome = work()
-    return work() if first and time.perf_counter() - began < _SHORT_SECONDS else outcome
+    with when_compiling(compiled.set):
+        outcome = work()
+    overhead = _COMPILING_SECONDS if compiled.is_set() else _LOADING_SECONDS if first else 0
+    return work() if time.perf_counter() - began < overhead else outcome
 
 
 def make_proof(
@@ -124,9 +134,8 @@ def make_proof(
     try:
         problem = setting.problem(instance)
         demand = prepare(problem)
-        return _warm(
-            f"bound, {quick}", limit, lambda: first_bound(problem, demand, options, Clock(limit))
-        )
+        name = f"bound for {options.method.name}" if limit is None else None
+        return _warm(lambda: first_bound(problem, demand, options, Clock(limit)), name)
     except Exception as error:
         return describe(error)
 
@@ -136,19 +145,19 @@ def make_row(instance: Instance | str, setting: Setting, proof: Proof | str, tas
     if isinstance(instance, str) or isinstance(proof, str):
         return {"error": proof, **versions()}
     methods: list[Method] = []
-    try:
+
+    def run() -> Result:
         methods.append(task.method.method())
-        options = Options(method=methods[0], keep_segments=False, **task.options)
-        problem = setting.problem(instance)
+        options = Options(method=methods[-1], keep_segments=False, **task.options)
+        clock = Clock(options.time_limit)
+        (result,) = answers(setting.problem(instance), [options], None, clock, proof)
+        if result.interrupted:  # A stored run must be a whole one.
+            raise KeyboardInterrupt
+        return result
 
-        def run() -> Result:
-            (result,) = answers(problem, [options], None, Clock(options.time_limit), proof)
-            if result.interrupted:  # A stored run must be a whole one.
-                raise KeyboardInterrupt
-            return result
-
-        built_in = not options.method.users_parts()
-        result = _warm(options.method.label, options.time_limit, run) if built_in else run()
+    repeatable = isinstance(task.method.given, str) and task.options["time_limit"] is None
+    try:
+        result = _warm(run, task.method.given if repeatable else None)
     except (Exception, SystemExit) as error:
         cause, traceback = explained(error, methods)
         return {"error": cause, "traceback": traceback, **versions()}
