@@ -244,10 +244,28 @@ def calibrate(
             "Number of NICs that each host used. [default: one for each GPU]",
         ),
     ] = None,
+    collective: Annotated[
+        str | None,
+        o.option(
+            "--collective",
+            "NAME",
+            "Collective of logs that do not name it, such as all-to-all. [default: detected]",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str | None,
+        o.option(
+            "--algorithm",
+            "NAME",
+            "Algorithm of all-reduces whose logs do not show it: ring or tree. [default: detected]",
+        ),
+    ] = None,
     json: o.Json = False,
 ) -> None:
     """Fit a rate and a round-trip time to the output of nccl-tests."""
     from pycoflow.formats.safe_files import json_text
 
-    fit = pycoflow.calibrate(logs, nics_per_host=nics_per_host)
+    fit = pycoflow.calibrate(
+        logs, nics_per_host=nics_per_host, collective=collective, algorithm=algorithm
+    )
     print(json_text(fit.to_dict()).rstrip() if json else fit.summary())
