@@ -4,6 +4,7 @@ import csv
 import itertools
 from functools import partial
 
+import numpy as np
 import pytest
 
 import pycoflow
@@ -156,6 +157,39 @@ def test_waiting_for_a_slow_partner_is_not_recorded_as_communication(read):
     recording = read(quick, slow).provenance.recording
     assert recording.collective_time == {"job": pytest.approx(4)}
     assert recording.exposed_time == {"job": pytest.approx(3)}
+
+
+def run_on_a_gpu(program, ms_per_mb):
+    """The trace and the step time of a processor that is far ahead of its device."""
+    trace = Profile()
+    computed = sent = 0.0
+    running = []
+    for turn, (action, amount) in enumerate(program):
+        launch = turn / 20 - 9
+        if action == "compute":
+            trace.kernel(computed, computed + amount, launch)
+            computed += amount
+        elif action == "wait" and running:
+            trace.wait(launch)
+            computed = max(computed, running.pop(0))
+        elif action == "reduce":
+            start = max(computed, sent)
+            sent = start + amount * ms_per_mb
+            trace.collective("allreduce", amount * MB, start, sent, launch)
+            running.append(sent)
+    return trace, max(computed, sent)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_programs_are_predicted_at_other_rates(read, seed):
+    random = np.random.default_rng(seed)
+    program = [("compute", 1.0), ("reduce", 1.0)]
+    for action in random.choice(["wait", "reduce"], 12).tolist():
+        program += [("compute", random.uniform(1, 9)), (action, random.uniform(1, 9))]
+    program.append(("compute", 1.0))
+    for recorded, target in itertools.permutations((0.1, 1, 10), 2):
+        instance = read(run_on_a_gpu(program, recorded)[0], rate=f"{8 / target}Gbps")
+        assert step(instance) == run_on_a_gpu(program, target)[1]
 
 
 def test_real_jobs_at_other_rates(data):

@@ -15,6 +15,8 @@ from pycoflow.formats.training.kineto_events import Event, Events
 
 AT_ONCE = 50
 """Microseconds within which one kernel is taken to have been waiting for the end of another."""
+_ROUNDING = 2
+"""Microseconds by which a kernel may seem to start before the end of one that it waited for."""
 
 
 class Compute:
@@ -88,6 +90,7 @@ def spans_of(calls: list[Call], compute: Compute, launches: dict[Any, Event]) ->
         start = float(event["ts"])
         span = Span(call, stream, start, start, start + event["dur"])
         if call.kernel is not None:
+            span.end = min(span.end, compute.next_kernel(max(span.end - _ROUNDING, start + 1))[1])
             launch = launches.get(event["args"].get("correlation"))
             if launch and last and last.call.kernel is not event and start - last.end < AT_ONCE:
                 span.issued = min(start, max(launch["ts"], compute.queue_ends(launch["ts"])))
