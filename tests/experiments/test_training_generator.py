@@ -70,3 +70,10 @@ def test_the_flags(command, tmp_path):
     assert pycoflow.read(path).coflow_ids == made.coflow_ids
     status, _, error = command("generate", path, "--pipeline-schedule", "1f2b")
     assert status == 2 and 'Did you mean "1f1b"' in error
+
+
+@pytest.mark.parametrize(("tensor", "per_host"), [(1, 1), (1, 8), (2, 8), (8, 8)])
+def test_a_table_still_shows_how_many_ranks_share_a_host(tmp_path, tensor, per_host):
+    job = generate(data=32 // tensor, tensor=tensor, layers=1, ranks_per_host=per_host)
+    pycoflow.write(job, tmp_path / "job.csv")
+    assert pycoflow.read(tmp_path / "job.csv", split=2).ranks_per_host == per_host

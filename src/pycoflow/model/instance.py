@@ -155,11 +155,14 @@ class Instance:
             if name.endswith(" gradients") or "all-reduce #" in name
         ]
         flows = np.isin(self.flow_coflow, rings) & self.on_network[self.flow_src]
-        senders = np.unique(
-            self.flow_coflow[flows] * np.int64(self.num_ports) + self.flow_src[flows]
+        coflow = self.flow_coflow[flows].astype(np.int64)
+        senders, count = np.unique(
+            coflow * self.num_ports + self.flow_src[flows], return_counts=True
         )
-        coflows, hosts = np.unique(senders // self.num_ports, return_counts=True)
-        return int(((self.round_trips[coflows] + 1) // hosts).max(initial=1))
+        coflow = senders // self.num_ports
+        in_each_ring = np.maximum((self.round_trips[coflow] + 1) // np.bincount(coflow)[coflow], 1)
+        rings_on_host = count // (self.provenance.parts * self.rails)
+        return int((in_each_ring * rings_on_host).max(initial=1))
 
     @property
     def has_deadlines(self) -> bool:
