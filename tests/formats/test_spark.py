@@ -233,3 +233,13 @@ def test_a_stage_goes_to_the_earliest_active_job(read):
     )
     assert read([start, later, *tasks])["stage-1"]["job"] == "job-0"
     assert read([start, later, end, *tasks])["stage-1"]["job"] == "job-1"
+
+
+def test_what_is_left_out_is_counted(save):
+    scan = task(2, "a", (2000, 2100))
+    scan["Task Metrics"]["Input Metrics"] = {"Bytes Read": 2_500_000_000}
+    events = [*application(), job(1, 2000, s2=([], [2])), scan]
+    provenance = pycoflow.read(save("log", text(events))).provenance
+    assert provenance.recording.fetch_wait == {"job-0": 20}
+    assert "1 of the 2 recorded jobs" in provenance.estimates[1]
+    assert "2.5 GB of input" in provenance.estimates[2]

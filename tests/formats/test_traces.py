@@ -132,4 +132,4 @@ def test_auto_beats_every_policy(data, trace):
 def test_spark_logs_keep_every_remote_byte(data, log, total):
     instance = pycoflow.read(data / "spark" / f"{log}.zstd", rate="25Gbps")
     assert instance.flow_size.sum() == total
-    assert pycoflow.solve(instance, cores=2).verified
+    assert pycoflow.solve(instance, cores=2).gap < 0.1

@@ -46,6 +46,7 @@ def test_an_unknown_call_keeps_its_time_and_the_rest_is_read(read):
         instance = read(trace)
     assert step(instance) == 7 + 2
     assert instance.provenance.recording.exposed_time == {"job": pytest.approx(8)}
+    assert "unknown size take up to 7 ms a step" in instance.provenance.estimates[-1]
 
 
 @pytest.mark.parametrize("space", ["acme::ep::internode_ll", "moe::intranode", "hybrid_ep"])

@@ -38,7 +38,7 @@ def test_accents_are_the_same_however_composed(save):
     )
     assert (instance.coflow_ids, instance.job_ids) == ((COMPOSED, "b"), (COMPOSED,))
     assert (instance.num_ports, instance.mu, instance.job_weight.tolist()) == (3, 2, [4])
-    assert pycoflow.solve(instance, order=[DECOMPOSED, "b"]).verified
+    assert pycoflow.solve(instance, order=[DECOMPOSED, "b"]).completion.tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ _GENERATOR_KEYS = tuple(field.name for field in fields(Training) if field.name !
 
 def read_cluster(source: Source, settings: Settings) -> Draft:
     reader = _ClusterFile(source, settings)
-    cluster = read_toml(source, reader.interpret)
+    cluster = read_toml(source, reader.interpret, settings.encoding)
     draft = build_draft(cluster, reader.placement, settings.seed)
     draft.files += reader.files
     draft.rate = reader.rate

@@ -20,9 +20,11 @@ READ_KEYS: dict[str, type | None] = {
 _KINDS = {str: "text", int: "a whole number", bool: "true or false"}
 
 
-def read_toml(source: Source, interpret: Callable[[dict[str, Any]], T]) -> T:
+def read_toml(
+    source: Source, interpret: Callable[[dict[str, Any]], T], encoding: str | None = None
+) -> T:
     """Parse the file and interpret it. Every error then starts with the file's name."""
-    text = decode(source.read(), source.name)
+    text = decode(source.read(), source.name, encoding)
     try:
         return interpret(tomllib.loads(text))
     except (ValueError, RecursionError) as error:

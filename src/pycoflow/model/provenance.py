@@ -25,6 +25,8 @@ class Recording:
     """
     exposed_time: Mapping[str, float] = field(default_factory=dict)
     """The part of that in which the GPU computed nothing. Jobs without GPUs have no entry."""
+    unsized_time: Mapping[str, float] = field(default_factory=dict)
+    """The time in a step of transfers whose size is not recorded. It is modelled as compute."""
     fetch_wait: Mapping[str, float] = field(default_factory=dict)
     """The time that a job's tasks waited for data, summed. No faster network could save more."""
     jobs_left_out: int = 0

@@ -82,7 +82,8 @@ def job_of(
         rank, first = met[0]
         if key.is_send:
             members = members_of(first, groups | rank.groups, world) or ()
-            shifts = shifts_of(members) if set(key.ranks).issubset(members) else [0]
+            stands_for_others = len(members) < world and set(key.ranks).issubset(members)
+            shifts = shifts_of(members) if stands_for_others else [0]
             transfer = _send(key, met, shifts)
             senders.update(np.add.outer(shifts, list(present & set(key.ranks))).ravel().tolist())
             flows += len(shifts)

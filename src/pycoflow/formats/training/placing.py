@@ -28,6 +28,11 @@ def build_draft(cluster: Cluster, placement: Any, seed: int) -> Draft:
     draft = Draft(cluster.source, "B", "ms")
     draft.estimates.append("Collectives are taken as rings and direct all-to-alls.")
     draft.recording = _recording(cluster)
+    if unsized := max(draft.recording.unsized_time.values(), default=0.0):
+        draft.estimates.append(
+            f"Transfers of unknown size take up to {unsized:,.4g} ms a step. They count as "
+            "compute, so the network costs more than this model shows."
+        )
     flows = sum(job.repeat * len(t.flows[2]) for job in jobs for t in job.transfers)
     draft.reserve(flows, cluster.source)
     check_limit("coflows", sum(job.repeat * (len(job.transfers) + 1) for job in jobs), draft.source)
@@ -44,7 +49,7 @@ def build_draft(cluster: Cluster, placement: Any, seed: int) -> Draft:
         prefix = cluster.prefix(job)
         _add(draft, job, _traffic(draft, job, host_of_rank, prefix), prefix)
         draft.weigh_job(job.name, job.weight, cluster.source)
-    if not draft.num_flows:
+    if not draft.num_flows and not unsized:
         warn(f"{cluster.source}: nothing crosses between hosts, so only compute times remain.")
     elif any(job.local_rate for job in jobs) and not draft.local_rates:
         warn(
@@ -92,6 +97,7 @@ def _recording(cluster: Cluster) -> Recording:
         exposed_time={
             name: times.exposed for name, times in recorded.items() if times.exposed is not None
         },
+        unsized_time={name: times.unsized for name, times in recorded.items() if times.unsized},
     )
 
 

@@ -19,6 +19,8 @@ class RecordedTimes(NamedTuple):
     """The time in a step during which at least one transfer ran."""
     exposed: float | None = None
     """The part of that during which the device computed nothing."""
+    unsized: float | None = None
+    """The part of `collectives` that is of unknown size, and is modelled as compute."""
 
 
 def recorded_times(ranks: Sequence[Rank], matched: Iterable[Sequence[Operation]]) -> RecordedTimes:
@@ -30,7 +32,7 @@ def recorded_times(ranks: Sequence[Rank], matched: Iterable[Sequence[Operation]]
     for operations in matched:
         least = min((o.ran[1] - o.ran[0] for o in operations if o.ran), default=0.0)
         durations |= {id(operation): least for operation in operations}
-    steps, collectives, exposed = list[float](), list[float](), list[float]()
+    steps, collectives, exposed, unsized = (list[float]() for _ in RecordedTimes._fields)
     for rank in ranks:
         count = max(len(rank.step_times), 1)
         if rank.step_times:
@@ -39,10 +41,13 @@ def recorded_times(ranks: Sequence[Rank], matched: Iterable[Sequence[Operation]]
         if not (running := running + rank.unsized):
             continue
         collectives.append(_covered(running) / count)
+        if rank.unsized:
+            unsized.append(_covered(rank.unsized) / count)
         if rank.kernels is not None:
             either = _covered(np.concatenate([rank.kernels, running]))
             exposed.append(max(either - _covered(rank.kernels), 0.0) / count)
-    return RecordedTimes(*(min(times, default=None) for times in (steps, collectives, exposed)))
+    columns = (steps, collectives, exposed, unsized)
+    return RecordedTimes(*(min(times, default=None) for times in columns))
 
 
 def _covered(intervals: ArrayLike) -> float:
