@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from pycoflow.formats.documents import parse_json, without_wrapping
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import to_utf8, unix_lines
 from pycoflow.formats.training.kineto_calls import calls_in
-from pycoflow.formats.training.kineto_events import sort_events
+from pycoflow.formats.training.kineto_events import Event, sort_events
 from pycoflow.formats.training.kineto_waits import add_operations
 from pycoflow.formats.training.ranks import Rank, rank_in_name
 from pycoflow.model.limits import whole_number
@@ -64,10 +65,20 @@ def _rank(document: Any, source: Source, warn_once: Callable[[str], None]) -> Ra
         )
     add_operations(rank, calls, events)
     if calls and not events.steps:
-        updates = len({int(update["ts"]) for update in events.updates})
+        updates = _count_outermost(events.updates)
         seen = f", although the optimizer runs {updates} times" if updates > 1 else ""
         warn_once(
             f"it has no ProfilerStep spans, so all of it counts as one step{seen}. To mark the "
             "steps, give the profiler a schedule, and call its step() after each."
         )
     return rank
+
+
+def _count_outermost(events: list[Event]) -> int:
+    """An optimizer may wrap another, as ZeRO's does."""
+    count = 0
+    reached = -math.inf
+    for event in sorted(events, key=lambda event: event["ts"]):
+        count += event["ts"] >= reached
+        reached = max(reached, event["ts"] + event["dur"])
+    return count
