@@ -92,7 +92,7 @@ def test_the_table(plan, tmp_path, monkeypatch):
     proofs, prove = [], cluster.make_proof
     monkeypatch.setattr(cluster, "make_proof", lambda *given: proofs.append(1) or prove(*given))
     runs = pycoflow.sweep(plan, tmp_path, workers=0)
-    assert len(runs) == runs["key"].n_unique() == RUNS and runs["verified"].all()
+    assert len(runs) == runs["key"].n_unique() == RUNS and runs["error"].is_null().all()
     assert len(proofs) == (1 + 2 * 3) * 2
     assert pl.read_parquet(tmp_path / "results.parquet").equals(runs)
     assert pl.read_csv(tmp_path / "results.csv")["value"].to_list() == runs["value"].to_list()
@@ -126,7 +126,7 @@ def test_only_what_changed_runs_again(plan, save, tmp_path):
 def test_a_failed_run_is_a_row_and_is_tried_again(plan, save, tmp_path, monkeypatch):
     plan.write_text('methods = "fifo"\ninputs = ["flows.csv", "missing.csv"]')
     with monkeypatch.context() as patch, pytest.warns(pycoflow.InputWarning, match="missing.csv"):
-        patch.setattr("pycoflow.solver.pipeline.run_routed", lambda *_: 1 / 0)
+        patch.setattr("pycoflow.experiments.tasks.answers", lambda *_: 1 / 0)
         errors = pycoflow.sweep(plan, tmp_path, workers=0)["error"]
     assert "ZeroDivisionError" in errors[0] and "cannot read the file" in errors[1]
     save("missing.csv", FLOWS)

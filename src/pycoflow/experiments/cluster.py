@@ -86,7 +86,7 @@ def run_on_dask(
     """Inputs travel inside the tasks, so the scheduler can redo whatever a lost worker held."""
     distributed, sweep, keys = require_dask(), uuid.uuid4().hex, {}
     methods = {
-        task.method[:2]: task.method
+        task.method.identity: task.method
         for batch in batches
         for tasks in batch.tasks.values()
         for task in tasks.values()
@@ -117,7 +117,7 @@ def run_on_dask(
             for setting, tasks in batch.tasks.items():
                 proof = submit(make_proof, instance, setting, *_effort(tasks.values()))
                 for key, task in tasks.items():
-                    task = task._replace(method=sent[task.method[:2]])
+                    task = task._replace(method=sent[task.method.identity])
                     pending.add(future := submit(make_row, instance, setting, proof, task))
                     keys[future.key] = key
         shared.clear()

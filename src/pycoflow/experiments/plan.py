@@ -69,7 +69,7 @@ def read_plan(given: AnyPath | Mapping[str, Any], overrides: dict[str, Any]) -> 
 def _as_toml(value: Any) -> Any:
     """Python's other sequences, mappings and paths, as the lists, tables and text of TOML."""
     if isinstance(value, Mapping):
-        return {key: _as_toml(each) for key, each in value.items() if each is not None}
+        return {str(key): _as_toml(each) for key, each in value.items() if each is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if type(value) in (list, tuple, range):

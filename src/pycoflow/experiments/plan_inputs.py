@@ -80,16 +80,16 @@ def beside(folder: Path, options: dict[str, Any], settings: dict[str, Any]) -> d
 
 def values_of(value: Any, key: str) -> list[Any]:
     values = value if isinstance(value, list) else [value]
-    distinct = {_identity(each) for each in values}
+    distinct = {identity(each) for each in values}
     if not values or len(distinct) < len(values):
         raise InputError(f"{key} must list at least one value, and none twice.")
     return values
 
 
-def _identity(value: Any) -> object:
+def identity(value: Any) -> object:
     """Objects, such as data frames and instances, may differ in what their text leaves out."""
     if isinstance(value, dict):
-        return tuple((key, _identity(each)) for key, each in value.items())
+        return tuple((key, identity(each)) for key, each in value.items())
     return repr(value) if isinstance(value, str | int | float | list | None) else id(value)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import hashlib
 import io
+import os
 import pickle
 import sys
 import uuid
@@ -15,6 +16,7 @@ from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
 from pycoflow.errors import InputError, describe, quote
+from pycoflow.formats.tables.segments import read_order
 from pycoflow.methods.loading import UsersCode, is_installed
 from pycoflow.methods.method import Method, MethodLike, Offline, method_of
 
@@ -30,6 +32,10 @@ class PlannedMethod(NamedTuple):
     """A name, the user's `UsersCode`, an object, or the pickle of an object."""
     modules: tuple[str, ...] = ()
     """The user's own modules that the object needs."""
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        return self.label, self.digest
 
     def method(self) -> Method:
         """With a fresh copy of the user's object, so that no run depends on an earlier one."""
@@ -68,14 +74,13 @@ def planned(method: Method) -> PlannedMethod:
     given = method.make or method.given
     if isinstance(given, str):
         return PlannedMethod(method.label, given, given)
+    if isinstance(given, Offline) and method.order and isinstance(given.order, str | os.PathLike):
+        given = replace(given, order=[coflow for coflow, _ in read_order(given.order)[1]])
     pickler = _Fingerprinter(stream := io.BytesIO())
     try:
         pickler.dump(given)
     except Exception:  # What cannot be identified is never taken from the store.
         stream.write(uuid.uuid4().bytes)
-    if method.order is not None and isinstance(given, Offline):
-        with suppress(TypeError, OSError):  # The order may be a file.
-            stream.write(Path(given.order).read_bytes())  # type: ignore[arg-type]
     digest = hashlib.sha256(stream.getvalue()).hexdigest()
     return PlannedMethod(method.label, digest, given, tuple(sorted(pickler.modules)))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -56,7 +55,7 @@ def write_tables(
     rows: dict[str, Row],
     baseline: str | None,
     out: AnyPath,
-    inputs: list[Path],
+    inputs: Sequence[AnyPath],
 ) -> pl.DataFrame:
     """`rows` has what each run measured, by its key. `baseline` is that method's label."""
     rows = _sharing_bounds(runs, rows)

@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ import polars as pl
 from pycoflow.errors import InputError, warn
 from pycoflow.experiments.cluster import Batch, require_dask, run_here, run_on_dask
 from pycoflow.experiments.plan import Plan, cell_of, read_plan
-from pycoflow.experiments.plan_inputs import Input, Origin, load
+from pycoflow.experiments.plan_inputs import Input, Origin, identity, load
 from pycoflow.experiments.planned_methods import planned
 from pycoflow.experiments.sweep_tables import FILES, FORMAT, MEASURED, Run, write_tables
 from pycoflow.experiments.tasks import Row, Setting, Task, fingerprint, versions
@@ -74,16 +74,16 @@ def sweep(
     count = processors() if workers is None else whole_number("workers", workers, 0)
     if count:
         require_dask()
+    inputs = _load(checked)
+    files: list[AnyPath] = [*checked.files, *(path for each in inputs for path in each.files())]
+    claim(out, FILES, files)
     store = Path(out, "runs")
-    claim(out, FILES, checked.files)
     prepare_folder(store)
-    runs, batches, rows = _expand(checked, store)
+    runs, batches, rows = _expand(checked, inputs, store)
     left = sum(len(tasks) for batch in batches for tasks in batch.tasks.values())
     total = len(rows) + left
-    on_dask = count and batches
-    for key, row in (
-        run_on_dask(batches, scheduler, min(count, left)) if on_dask else run_here(batches)
-    ):
+    count = min(count, left)
+    for key, row in run_on_dask(batches, scheduler, count) if count else run_here(batches):
         rows[key] = {"format": FORMAT} | {name: row.get(name) for name in MEASURED}
         with replacing(store / f"{key}.json") as path:
             path.write_text(json_text(rows[key]), "utf-8")
@@ -91,7 +91,7 @@ def sweep(
             progress(f"{len(rows):,} of {total:,} runs")
     _report_failures(runs, rows)
     baseline = checked.baseline.method.label if checked.baseline else None
-    return write_tables(runs, rows, baseline, out, checked.files)
+    return write_tables(runs, rows, baseline, out, files)
 
 
 def _report_failures(runs: list[Run], rows: dict[str, Row]) -> None:
@@ -107,52 +107,55 @@ def _report_failures(runs: list[Run], rows: dict[str, Row]) -> None:
 
 
 class _Loaded(NamedTuple):
+    """An input with one seed."""
+
+    entry: Input
+    seed: int
     instance: Instance | None = None
+    """What was read or generated. For a random workload, it is the trace to resample, if any."""
     content: str = ""
     """The instance's fingerprint."""
     error: str | None = None
 
+    def files(self) -> tuple[str, ...]:
+        return self.instance.provenance.files if self.instance else ()
 
-def _expand(plan: Plan, store: Path) -> tuple[list[Run], list[Batch], dict[str, Row]]:
+
+def _expand(
+    plan: Plan, inputs: list[_Loaded], store: Path
+) -> tuple[list[Run], list[Batch], dict[str, Row]]:
     """The rows of the results, the work that is left, and what the stored runs measured."""
     runs: list[Run] = []
     rows: dict[str, Row] = {}
     batches: dict[str, Batch] = {}
-    needed = list(dict.fromkeys(filter(None, (*plan.runs, plan.baseline))))
+    needed = dict.fromkeys(filter(None, (*plan.runs, plan.baseline)))
     methods = {method: planned(method) for method in {options.method for options in needed}}
-    for entry, seed, loaded in _load(plan):
+    problems = itertools.product(inputs, plan.networks, plan.modes, plan.objectives)
+    for loaded, network, mode, objective in problems:
+        entry, seed = loaded.entry, loaded.seed
         workload = entry.workload()
         instance = _digest(loaded.content, workload and (dataclasses.asdict(workload), seed))
-        shown = {key: cell_of(entry.settings[key]) for key in entry.shown}
-        for network, mode, objective in itertools.product(
-            plan.networks, plan.modes, plan.objectives
-        ):
-            # Routes depend on the seed, and each ECMP draw has its own bound.
-            hash_seed = 0 if network.fabric.routing == "spray" else seed
-            setting = Setting(network.fabric, mode, objective, hash_seed)
-            problem = _digest(instance, network.digest, mode, objective, hash_seed)
-            keys = {}
-            for options in needed:
-                method = methods[options.method]
-                task = Task(
-                    method,
-                    {key: getattr(options, key) for key in SOLVING} | {"seed": seed},
-                    options.needs_lp,
-                )
-                key = keys[options] = _digest(
-                    FORMAT, versions()["pycoflow_version"], problem, method[:2], task.options
-                )
-                if loaded.error is not None:
-                    rows[key] = {"error": loaded.error, **versions()}
-                elif (stored := _stored(store / f"{key}.json")) is not None:
-                    rows[key] = stored
-                else:
-                    batch = batches.setdefault(instance, Batch(loaded.instance, workload, seed, {}))
-                    batch.tasks.setdefault(setting, {})[key] = task
-            cells = {"input": entry.name, **shown, "seed": seed, **network.cells}
-            cells |= {"mode": mode, "objective": objective}
-            baseline = keys[plan.baseline] if plan.baseline else None
-            runs += (Run(keys[each], cells | _cells(each), problem, baseline) for each in plan.runs)
+        # Routes depend on the seed, and each ECMP draw has its own bound.
+        hash_seed = 0 if network.fabric.routing == "spray" else seed
+        setting = Setting(network.fabric, mode, objective, hash_seed)
+        problem = _digest(instance, network.digest, mode, objective, hash_seed)
+        keys = {}
+        for options in needed:
+            values = {name: getattr(options, name) for name in SOLVING} | {"seed": seed}
+            task = Task(methods[options.method], values, options.needs_lp)
+            version = versions()["pycoflow_version"]
+            key = keys[options] = _digest(FORMAT, version, problem, task.method.identity, values)
+            if loaded.error is not None:
+                rows[key] = {"error": loaded.error, **versions()}
+            elif (stored := _stored(store / f"{key}.json")) is not None:
+                rows[key] = stored
+            else:
+                batch = batches.setdefault(instance, Batch(loaded.instance, workload, seed, {}))
+                batch.tasks.setdefault(setting, {})[key] = task
+        cells = {"input": entry.name} | {key: cell_of(entry.settings[key]) for key in entry.shown}
+        cells |= {"seed": seed, **network.cells, "mode": mode, "objective": objective}
+        baseline = keys[plan.baseline] if plan.baseline else None
+        runs += (Run(keys[each], cells | _cells(each), problem, baseline) for each in plan.runs)
     return runs, list(batches.values()), rows
 
 
@@ -167,30 +170,30 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
-def _load(plan: Plan) -> Iterator[tuple[Input, int, _Loaded]]:
+def _load(plan: Plan) -> list[_Loaded]:
     """Each input with each seed. A file is read once, unless the seed places its jobs."""
-    known: dict[str, _Loaded] = {}
+    known: dict[object, _Loaded] = {}
+    inputs = []
     for entry, seed in itertools.product(plan.inputs, plan.seeds):
         origin, settings = entry.source(seed)
-        cells = {
-            key: id(value) if key == "instance" else cell_of(value)
-            for key, value in settings.items()
-        }
-        if (which := repr((origin, cells))) not in known:
-            try:
-                instance = load(origin, settings, plan.folder)
-                known[which] = _Loaded(instance, fingerprint(instance) if instance else "")
-            except InputError as error:
-                warn(f"{error} Its runs are recorded as failed.")
-                known[which] = _Loaded(None, str(error), str(error))
-            else:
-                if (
-                    instance is not None
-                    and entry.origin is not Origin.WORKLOAD
-                    and seed == plan.seeds[0]
-                ):
-                    _warn_about(instance, plan)
-        yield entry, seed, known[which]
+        which = origin, identity(settings)
+        if which not in known:
+            known[which] = _load_one(plan, entry, seed)
+        inputs.append(known[which]._replace(entry=entry, seed=seed))
+    return inputs
+
+
+def _load_one(plan: Plan, entry: Input, seed: int) -> _Loaded:
+    try:
+        instance = load(*entry.source(seed), plan.folder)
+    except InputError as error:
+        warn(f"{error} Its runs are recorded as failed.")
+        return _Loaded(entry, seed, content=str(error), error=str(error))
+    if instance is None:
+        return _Loaded(entry, seed)
+    if entry.origin is not Origin.WORKLOAD and seed == plan.seeds[0]:
+        _warn_about(instance, plan)
+    return _Loaded(entry, seed, instance, fingerprint(instance))
 
 
 def _warn_about(instance: Instance, plan: Plan) -> None:

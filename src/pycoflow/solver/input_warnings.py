@@ -52,25 +52,17 @@ def warn_of_idle_options(
         warn(f"--quick-bound has no effect on {methods}, since the linear program is needed.")
     if options.quick_bound and not any(run.needs_lp for run in runs):
         repeats = any(fabric.routing == "planned" or (fabric.draws or 1) > 1 for fabric in fabrics)
-        idle = {
-            "--gap": options.gap,
-            "--time-limit": None if against or repeats else options.time_limit,
-        }
-        for flag in (flag for flag, value in idle.items() if value is not None):
-            warn(
-                f"{flag} has no effect on {methods} with --quick-bound, since there is no search "
-                "and the bound is not improved. Drop one of the two options."
-            )
+        cause = "with --quick-bound, since there is no search and the bound is not improved"
+        if options.gap is not None:
+            warn(f"--gap has no effect on {methods} {cause}. Drop one of the two options.")
+        if options.time_limit is not None and not (against or repeats):
+            warn(f"--time-limit has no effect on {methods} {cause}. Drop one of the two options.")
     simulated = any(run.kind is Kind.POLICY or run.classes for run in runs)
-    if (
-        options.interval is not None
-        and not simulated
-        and not (against and against.kind is Kind.POLICY)
-    ):
+    simulated |= bool(against and against.kind is Kind.POLICY)
+    if options.interval is not None and not simulated:
         warn(f"--interval has no effect on {methods}. It applies to policies and to --classes.")
-    if any((run.classes or 1) > 1 for run in runs) and all(
-        run.method.name == "fair" for run in runs
-    ):
+    only_fair = all(run.method.name == "fair" for run in runs)
+    if only_fair and any((run.classes or 1) > 1 for run in runs):
         warn("--classes has no effect on fair sharing, which puts all flows into one class.")
 
 
