@@ -93,8 +93,8 @@ class Run:
             self._deadline_proof = None
             if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
                 self._deadline_proof = first_bound(problem, demand, options, clock, LATE)
-            self._scheduler = Scheduler(stages_for(problem, options), self.state)
-            self._scheduler.run_default(share)
+            self.scheduler = Scheduler(stages_for(problem, options), self.state)
+            self.scheduler.run_default(share)
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -105,7 +105,7 @@ class Run:
         """Search on, if the options ask for that, for this share of the time that is left."""
         if self._options.asks_for_more:
             with self._working():
-                self._scheduler.run_rounds(share)
+                self.scheduler.run_rounds(share)
 
     def result(self) -> Result:
         """The best schedule, checked."""

@@ -9,17 +9,20 @@ that part for a later round. Every round does work, or it is the last.
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pycoflow.jit import stop_compiling_after
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import FixedStep, Stage, Step
-from pycoflow.progress import Clock, Interrupted, OutOfTime
+from pycoflow.progress import Clock, Interrupted, OutOfTime, log
+
+_MEMORY = 0.2
+"""The weight of a step's earlier rounds in its gain per second, against one unlucky round."""
 
 
 @dataclass
@@ -33,12 +36,24 @@ class _Account:
     """The best value when it last found nothing to do. It waits until that changes."""
 
 
+class StepRun(NamedTuple):
+    name: str
+    work: float
+    """The estimated seconds that it charged."""
+    seconds: float
+    gain: float
+    """What it closed of the distance between value and bound, or else took off the best list
+    schedule, which counts even while another kind is the answer.
+    """
+
+
 class Scheduler:
     def __init__(self, stages: list[Stage], state: SearchState) -> None:
         self._state = state
         left_out = state.parameters.left_out
         self._stages = [[step for step in stage if step.name not in left_out] for stage in stages]
         self._accounts = {step: _Account() for stage in self._stages for step in stage}
+        self.history: list[StepRun] = []
 
     def run_default(self, share: float = 1.0) -> None:
         """The default effort, in this share of the time left. Each stage gets an equal part."""
@@ -88,8 +103,10 @@ class Scheduler:
         wanted = step.required or not (clock.expired() or step.is_finished(state))
         return wanted and step.applies(state)
 
-    def _run(self, step: Step, budget: WorkBudget) -> None:
+    def _run(self, step: Step, budget: WorkBudget) -> StepRun:
         state = self._state
+        began = state.clock.elapsed()
+        before = self._scores()
         budget.is_finished = lambda: step.is_finished(state)
         if isinstance(step, FixedStep):
             step.last_input = step.input(state)
@@ -99,6 +116,10 @@ class Scheduler:
         except (OutOfTime, Interrupted):
             if step.required:
                 raise
+        gain = max(old - new for old, new in zip(before, self._scores(), strict=True))
+        self.history.append(StepRun(step.name, budget.spent, state.clock.elapsed() - began, gain))
+        log.debug("%s", self.history[-1])
+        return self.history[-1]
 
     def _share_out(self, seconds: float, clock: Clock) -> dict[Step, float]:
         """The steps that run in this round, with their budgets. It is empty if none can run."""
@@ -146,19 +167,15 @@ class Scheduler:
                 self._run(step, WorkBudget(clock, step.usual_effort(self._state), thorough=True))
 
     def _run_and_rate(self, step: Step, budget: WorkBudget) -> None:
-        state, account, clock = self._state, self._accounts[step], budget.clock
-        began = clock.elapsed()
-        before = self._scores()
-        self._run(step, budget)
-        gains = [old - new for old, new in zip(before, self._scores(), strict=True)]
-        spent = max(clock.elapsed() - began if clock.has_limit else 0.0, budget.spent, 1e-6)
+        account = self._accounts[step]
+        run = self._run(step, budget)
+        spent = max(run.seconds if budget.clock.has_limit else 0.0, run.work, 1e-6)
         account.credit = min(account.credit - spent, 0.0)
-        account.idle_at = None if budget.spent else state.value
-        rate = max(*gains, step.pending_gain) / spent
+        account.idle_at = None if run.work else self._state.value
+        rate = max(run.gain, step.pending_gain) / spent
         last = account.gain_per_second
-        account.gain_per_second = rate if last is None else math.sqrt(rate * max(last, rate))
+        account.gain_per_second = rate if last is None else (1 - _MEMORY) * rate + _MEMORY * last
 
     def _scores(self) -> tuple[float, float]:
-        """What steps lower. A better list schedule counts even while another kind is the best."""
         state = self._state
         return state.value - state.proof.bound, state.placed.value if state.can_place else 0.0
