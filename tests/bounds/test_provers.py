@@ -19,6 +19,7 @@ from pycoflow.bounds.slices.branching import least_cover
 from pycoflow.bounds.slices.simplex import Program
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.methods.search.steps.batches import Batches
 from pycoflow.model.demand import demand_of
@@ -160,7 +161,7 @@ def test_colours_are_matchings_and_as_few_as_can_be(instance):
 
 def test_changes_in_batches_improve_a_placement_over_several_cores():
     problem = Problem(pycoflow.generate(150, 30, seed=2), 4)
-    state = Run(problem, demand_of(problem), Options(quick_bound=True), Clock()).state
+    state = Run(Routed(problem), Options(quick_bound=True), Clock()).state
     before = state.placed.value
     Batches().run(state, WorkBudget(Clock(), 0.5))
     assert state.placed.value < before

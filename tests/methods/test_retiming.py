@@ -9,6 +9,7 @@ import cases
 import pycoflow
 from pycoflow.checking.checker import check
 from pycoflow.methods.options import Options
+from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.retiming.window import Window
@@ -74,7 +75,7 @@ def test_rates_repair_what_the_order_of_flows_loses():
 def test_more_effort_finds_a_schedule_that_follows_no_order():
     instance = pycoflow.generate(24, 5, seed=3, mix=(1, 1, 0, 0), load=1.2)
     problem, parameters = Problem(instance), SearchParameters(most_rounds=1)
-    run = Run(problem, demand_of(problem), Options(gap=0), Clock(), parameters=parameters)
+    run = Run(Routed(problem), Options(gap=0), Clock(), parameters=parameters)
     usual = run.state.placed.value
     run.improve()
     better = run.result()

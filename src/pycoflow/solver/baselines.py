@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Literal
 
 import numpy as np
 
 from pycoflow.methods.method import Method, method_of
 from pycoflow.methods.options import Options
+from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.table import Kind
 from pycoflow.model.arrays import Floats, Ints, max_by, owners
 from pycoflow.model.demand import Demand
-from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
 from pycoflow.solver.single_run import Run
 
 Against = Method | Literal[False] | None
+OnFailure = Callable[[Options, BaseException], None]
+Finish = Callable[[Floats], Result | None]
 
 _MOST_COFLOWS = 4000
 """With more, fair sharing is not run unless it is asked for."""
@@ -75,42 +77,52 @@ def is_cheap(demand: Demand, done: Floats) -> bool:
 class BaselineRun:
     """Beside a search on a large instance, the baseline starts at once on a thread of its own."""
 
-    def __init__(self, problem: Problem, demand: Demand, options: Options, main: Options) -> None:
+    def __init__(
+        self, routed: Routed, options: Options, main: Options, on_failure: OnFailure | None
+    ) -> None:
         self.options = options
         self.is_optional = isinstance(options, _Optional)
-        self._problem = problem
-        self._demand = demand
-        large = _FEW_FLOWS < len(demand.flows.duration) <= _MANY_FLOWS
-        few_coflows = len(demand.min_duration) <= _MOST_COFLOWS
+        self.ran_out_of_time = False
+        self._routed = routed
+        self._on_failure = on_failure
+        large = _FEW_FLOWS < len(routed.given.flows.duration) <= _MANY_FLOWS
+        few_coflows = len(routed.given.min_duration) <= _MOST_COFLOWS
         self._beside_search = large and few_coflows and main.kind is Kind.SEARCH
-        self._pending: Future[Result | None] | None = None
 
     @contextmanager
-    def started(self, clock: Clock, shares_limit: bool) -> Iterator[None]:
-        """The baseline has what is left of this clock's limit, or else a limit of its own."""
-        own = self._clock(clock, shares_limit)
-        with ThreadPoolExecutor(1) as pool:
-            if self._beside_search and self.options.thread_count() > 1 and self._is_compiled():
-                self._pending = pool.submit(self._run, own)
+    def started(self, clock: Clock, shares_limit: bool) -> Iterator[Finish]:
+        """Yield a function from the method's completion times to the baseline's result, if any.
+
+        The baseline has what is left of this clock's limit, or else a limit of its own.
+        """
+
+        def new_clock() -> Clock:
+            if not shares_limit:
+                return clock.separate(silent=True)
+            return clock.overtime(clock.left() + _OVERTIME_SECONDS if clock.has_limit else None)
+
+        def finish(done: Floats) -> Result | None:
+            if self.is_optional and not (self._beside_search or is_cheap(self._routed.given, done)):
+                return None
             try:
-                yield
-            finally:
-                own.interrupt()  # Nobody should wait for the baseline of a run that failed.
-
-    def finish(self, done: Floats, clock: Clock, shares_limit: bool) -> Result | None:
-        """The baseline's result, if it is worth its time and gets that. `done` is the method's."""
-        if self.is_optional and not (self._beside_search or is_cheap(self._demand, done)):
+                with clock.phase("baseline"):
+                    return self._run(new_clock()) if pending is None else pending.result()
+            except (OutOfTime, Interrupted):
+                self.ran_out_of_time = not clock.interrupted
+            except Exception as error:
+                if self._on_failure is None:
+                    raise
+                self._on_failure(self.options, error)
             return None
-        with clock.phase("baseline"):
-            if self._pending is not None:
-                return self._pending.result()
-            return self._run(self._clock(clock, shares_limit))
 
-    @staticmethod
-    def _clock(clock: Clock, shares_limit: bool) -> Clock:
-        if not shares_limit:
-            return clock.separate(silent=True)
-        return clock.overtime(clock.left() + _OVERTIME_SECONDS if clock.has_limit else None)
+        beside = new_clock()
+        with ThreadPoolExecutor(1) as pool:
+            at_once = self._beside_search and self.options.thread_count() > 1
+            pending = pool.submit(self._run, beside) if at_once and self._is_compiled() else None
+            try:
+                yield finish
+            finally:
+                beside.interrupt()  # Nobody should wait for the baseline of a run that failed.
 
     def _is_compiled(self) -> bool:
         """Numba compiles one kernel at a time, so a first run's baseline would delay the search."""
@@ -118,14 +130,10 @@ class BaselineRun:
 
         return self.options.method.name != "fair" or fair.is_compiled()
 
-    def _run(self, clock: Clock) -> Result | None:
+    def _run(self, clock: Clock) -> Result:
+        if clock.interrupted:
+            raise Interrupted
         most = math.inf
         if self.is_optional:
             most = _MANY_RATES if self._beside_search else _FEW_RATES
-        with suppress(OutOfTime, Interrupted):
-            if not clock.expired():
-                problem, demand = self._problem, self._demand
-                return Run(
-                    problem, demand, self.options, clock, share=0.5, most_segments=most
-                ).result()
-        return None
+        return Run(self._routed, self.options, clock, share=0.5, most_segments=most).result()

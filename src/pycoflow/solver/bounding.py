@@ -7,12 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from pycoflow.bounds.proof import Proof
-from pycoflow.methods.search.start import first_bound
 from pycoflow.model.arrays import Floats
 from pycoflow.model.problem import Problem, checked_bound
 from pycoflow.solver.result import Result
-
-bound = first_bound
 
 
 def bound_fields(problem: Problem, done: Floats, proof: Proof) -> dict[str, Any]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from pycoflow.bounds.proof import Proof
 from pycoflow.methods.options import Options
+from pycoflow.methods.search.candidates import Routed
 from pycoflow.model.answer import Draws
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
-from pycoflow.solver.single_run import Run, prepare
+from pycoflow.solver.single_run import Run
 
 _NO_PROOF = Proof(0.0, "paths")
 """Only the values of later draws are reported, so a method that needs no LP gets no bound."""
@@ -41,7 +42,7 @@ def with_draws(first: Result, options: Options, clock: Clock, seconds_each: floa
             with clock.phase("draws"):
                 drawn = problem.redrawn(problem.seed + draw)
                 proof = None if options.needs_lp else _NO_PROOF
-                run = Run(drawn, prepare(drawn), options, clock.part(1), proof, draw=draw)
+                run = Run(Routed(drawn), options, clock.part(1), proof, draw=draw)
                 run.improve(1 / (wanted - draw))
                 result = run.result()
             if not clock.interrupted:

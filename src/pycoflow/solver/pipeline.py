@@ -30,18 +30,15 @@ from pycoflow.methods.search.state import SearchState, Task
 from pycoflow.methods.search.table import for_bounds
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import baseline_of
-from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.baselines import BaselineRun
+from pycoflow.solver.baselines import BaselineRun, OnFailure
 from pycoflow.solver.bounding import with_bound
 from pycoflow.solver.draws import count_draws, with_draws
 from pycoflow.solver.result import Result
-from pycoflow.solver.single_run import Run, prepare
+from pycoflow.solver.single_run import Run
 from pycoflow.solver.step_times import add_other_situations
 from pycoflow.solver.verdicts import Checking
-
-OnFailure = Callable[[Options, BaseException], None]
 
 _SHARE_BEFORE_A_BASELINE = 0.6
 """Of a time limit, what the default effort may take if a required baseline must follow."""
@@ -66,26 +63,32 @@ def answers(
     single = len(runs) == 1
     with clock.catching_interrupt():
         with clock.phase("prepare"):
-            demand = prepare(problem)
+            routed = Routed(problem)
+        other = None
+        if baseline is not None and not _is_among(baseline, runs):
+            other = BaselineRun(routed, baseline, runs[0], on_failure)
         if single:
-            results = _guarded(
-                lambda: _run_one(problem, demand, runs[0], baseline, clock, proof),
-                runs[0],
-                clock,
-                on_failure,
-            )
+            run = partial(_run_one, routed, runs[0], clock, proof, baseline, other)
+            results = _guarded(run, runs[0], clock, on_failure)
         else:
-            results = _run_several(problem, demand, runs, baseline, clock, proof, on_failure)
+            results = _run_several(routed, runs, clock, proof, baseline, other, on_failure)
         if not results:
             return []
         afterwards = clock if single else clock.separate()
         stand_in = Options(method=method_of(STAND_IN), interval=runs[0].interval)
         add_other_situations(results, [stand_in, *runs], baseline, afterwards)
-        results = _share_best_bound(results, Routed(problem, demand), runs, afterwards)
+        results = _share_best_bound(results, routed, runs, afterwards)
     if not single:
         return results
     seconds = clock.seconds | {"total": clock.elapsed()}
     return [replace(results[0], interrupted=clock.interrupted, seconds=seconds)]
+
+
+def _is_among(baseline: Options, runs: Sequence[Options]) -> bool:
+    """Whether the baseline needs no run of its own. A plan for jobs starts from fair sharing."""
+    if len(runs) == 1:
+        return runs[0].per_job and baseline.method.name == "fair"
+    return baseline.method.label in [options.method.label for options in runs]
 
 
 def _guarded(
@@ -103,75 +106,66 @@ def _guarded(
 
 
 def _run_one(
-    problem: Problem,
-    demand: Demand,
+    routed: Routed,
     options: Options,
-    baseline: Options | None,
     clock: Clock,
     proof: Proof | None,
+    baseline: Options | None = None,
+    other: BaselineRun | None = None,
 ) -> Result:
     """The baseline runs before any search beyond the default, which takes all the time left."""
-    starts_from_it = options.per_job and baseline is not None and baseline.method.name == "fair"
-    other_run = None
-    if baseline is not None and not starts_from_it:
-        other_run = BaselineRun(problem, demand, baseline, options)
-    required = other_run is not None and not other_run.is_optional
-    with other_run.started(clock, shares_limit=True) if other_run else nullcontext():
+    problem = routed.problem
+    required = other is not None and not other.is_optional
+    with other.started(clock, shares_limit=True) if other else nullcontext() as finish:
         began = clock.elapsed()
-        share = _SHARE_BEFORE_A_BASELINE if required else 1.0
-        run = Run(problem, demand, options, clock, proof, share=share)
+        run = Run(routed, options, clock, proof, share=_SHARE_BEFORE_A_BASELINE if required else 1)
         default_seconds = clock.elapsed() - began + clock.reserved
-        other = None
-        if other_run is not None:
-            other = other_run.finish(run.state.best.done, clock, shares_limit=True)
-    if starts_from_it:
-        other = run.fair_result()
+        if finish is not None:
+            against = finish(run.state.best.done)
+        else:
+            against = None if baseline is None else run.fair_result()
     training = problem.instance.steps.any()
     run.improve((_SHARE_WITH_TRAINING_JOBS if training else 1.0) / count_draws(problem))
     result = with_draws(run.result(), options, clock, default_seconds)
-    if other is not None:
-        result = replace(result, against=baseline_of(other, result))
-    elif other_run is not None and required and not clock.interrupted:
-        note = f"The time limit was too short for the baseline {other_run.options.method.label}."
-        result = replace(result, notes=(*result.notes, note))
-    return replace(result, seconds=clock.seconds | {"total": clock.elapsed()})
+    notes = result.notes
+    if other is not None and required and other.ran_out_of_time:
+        notes += (f"The time limit was too short for the baseline {other.options.method.label}.",)
+    return replace(
+        result,
+        against=against and baseline_of(against, result),
+        notes=notes,
+        seconds=clock.seconds | {"total": clock.elapsed()},
+    )
 
 
 def _run_several(
-    problem: Problem,
-    demand: Demand,
+    routed: Routed,
     runs: Sequence[Options],
-    baseline: Options | None,
     clock: Clock,
     proof: Proof | None,
+    baseline: Options | None,
+    other: BaselineRun | None,
     on_failure: OnFailure | None,
 ) -> list[Result]:
-    labels = [options.method.label for options in runs]
-    other_run = None
-    if baseline is not None and baseline.method.label not in labels:
-        other_run = BaselineRun(problem, demand, baseline, runs[0])
-
     def run_next(options: Options) -> Result:
         nonlocal proof
         if clock.interrupted and options is not runs[0]:
             raise KeyboardInterrupt
         neediest = max(runs, key=lambda each: (each.needs_lp, each.kind is Kind.SEARCH))
-        proof = proof or first_bound(problem, demand, neediest, clock.separate())
-        return _run_one(problem, demand, options, None, clock.separate(options.method.label), proof)
+        proof = proof or first_bound(routed.problem, routed.given, neediest, clock.separate())
+        return _run_one(routed, options, clock.separate(options.method.label), proof)
 
-    with other_run.started(clock, shares_limit=False) if other_run else nullcontext():
-        results = []
+    results: list[Result] = []
+    against = None
+    with other.started(clock, shares_limit=False) if other else nullcontext() as finish:
         for options in runs:
-            results += _guarded(partial(run_next, options), options, clock, on_failure)
-        other = None
-        if other_run is not None and results:
-            done = problem.reduction.completion(results[0].details.done)
-            other = other_run.finish(done, clock, shares_limit=False)
-        elif baseline is not None:
-            other = next((each for each in results if each.method == baseline.method.label), None)
-    if other is None:
-        return results
-    return [replace(result, against=baseline_of(other, result)) for result in results]
+            finished = _guarded(partial(run_next, options), options, clock, on_failure)
+            results += finished
+            if finished and baseline and options.method.label == baseline.method.label:
+                against = finished[0]
+        if finish is not None and results:
+            against = finish(routed.problem.reduction.completion(results[0].details.done))
+    return [replace(each, against=against and baseline_of(against, each)) for each in results]
 
 
 def _share_best_bound(

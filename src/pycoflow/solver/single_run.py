@@ -56,7 +56,7 @@ def run(
     problem: Problem, demand: Demand, options: Options, clock: Clock, proof: Proof | None
 ) -> Result:
     """The default effort, from a proof that is already known, or else from a new one."""
-    return Run(problem, demand, options, clock, proof).result()
+    return Run(Routed(problem, demand), options, clock, proof).result()
 
 
 class Run:
@@ -64,8 +64,7 @@ class Run:
 
     def __init__(
         self,
-        problem: Problem,
-        demand: Demand,
+        routed: Routed,
         options: Options,
         clock: Clock,
         proof: Proof | None = None,
@@ -79,8 +78,8 @@ class Run:
 
         An ECMP `draw` after the first has a seed that is so much higher, and keeps no segments.
         """
+        self._problem = problem = routed.problem
         check_applies(problem, options)
-        self._problem = problem
         self._options = options
         self._clock = clock
         self._checking = Checking(options, options.keep_segments and not draw, most_segments)
@@ -89,10 +88,10 @@ class Run:
         if proof is not None and options.needs_lp:
             clock.include("bound", proof.seconds)  # The LP is a part of these methods' own cost.
         with self._working():
-            self.state = start(task, Routed(problem, demand), clock, proof)
+            self.state = start(task, routed, clock, proof)
             self._deadline_proof = None
             if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
-                self._deadline_proof = first_bound(problem, demand, options, clock, LATE)
+                self._deadline_proof = first_bound(problem, routed.given, options, clock, LATE)
             self.scheduler = Scheduler(stages_for(problem, options), self.state)
             self.scheduler.run_default(share)
 
