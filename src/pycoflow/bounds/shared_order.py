@@ -28,18 +28,23 @@ _STEP_SIZE, _TIE_WIDTH = (2.0, 0.1), (0.6, 0.02)
 
 
 class SharedOrder(Prover):
+    _steps = 0
+
     def least_effort(self) -> float:
+        """Each run starts anew, so it must be much longer than the last to gain."""
+        return min(max(_LEAST_STEPS, 2 * self._steps), _MOST_STEPS) * self._seconds_per_step()
+
+    def _seconds_per_step(self) -> float:
         problem, loads = self.problem, self.demand.loads
         by_job = problem.objective.term is Term.JOB
         nodes = problem.instance.num_coflows + len(problem.group_weight) * by_job
         if nodes > _MOST_NODES or len(problem.group_weight) < 2 or not len(loads.port):
             return math.inf
         pairs = float((np.bincount(loads.port) ** 2).sum())
-        step = _PER_PAIR * pairs + _PER_CELL * nodes**2 + _PER_ENTRY * len(loads.port) + _PER_STEP
-        return _LEAST_STEPS * step
+        return _PER_PAIR * pairs + _PER_CELL * nodes**2 + _PER_ENTRY * len(loads.port) + _PER_STEP
 
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
-        steps = min(int(_LEAST_STEPS * seconds / self.least_effort()), _MOST_STEPS)
+        self._steps = steps = min(int(seconds / self._seconds_per_step() + 1e-6), _MOST_STEPS)
         self.exhausted = steps == _MOST_STEPS
         nodes, alone = strong_relaxation(self.problem, self.demand)
         shared = _of_nodes_from(alone, len(done)) if self.problem.grouped else alone

@@ -18,6 +18,7 @@ from pycoflow.bounds.prices.best_response import Market, Response, respond, scra
 from pycoflow.bounds.prices.model import (
     Items,
     Nodes,
+    buys_by_flow,
     independent_halves,
     items_of,
     nodes_of,
@@ -49,6 +50,12 @@ _STALLED_GAIN = 0.005
 """After a call that gains less than this share, the next one at least doubles the slots."""
 _MOST_CELLS = 4_000_000
 """Of the tables by slot, which keeps the memory under 400 MB."""
+_WORK_WITH_PREDECESSORS = 8
+"""A node that waits for others is solved for about this many ready times."""
+_MOST_NODE_WORK = 2_000_000
+"""Of one node, its work times the slots. A proof cannot stop within a node, which takes 0.5 s."""
+_FEWEST_COFLOWS = 40
+"""By default, a small instance with fewer coflows does without this bound."""
 _FIRST_STEP_SIZE = (0.4, 0.02)
 """The range of a call's first step, relative to the expected price. It falls with the steps taken.
 """
@@ -64,8 +71,8 @@ _PROOF_PARTS = 3
 """The proof cuts each slot into this many. With precedence, its cost grows with their square."""
 _MOST_PROOF_PARTS = 10
 """The same without precedence, as far as the memory allows."""
-_PROOF_BATCHES = 32
-"""The clock is read between these batches of nodes."""
+_BATCH_WORK = 500_000
+"""Work times slots of the nodes that a proof solves between two looks at the clock."""
 _PROOF_STEPS = 25
 """A proof costs about as much as this many steps."""
 
@@ -78,31 +85,33 @@ class LinkPrices(Prover):
 
     @cached_property
     def _model(self) -> tuple[Nodes, Items, tuple[Ints, Ints]]:
-        """Flows buy link time if they may use different cores, and otherwise whole coflows do."""
         nodes, order = nodes_of(self.problem, self.demand)
-        items = items_of(self.problem, self.demand, len(order), by_flow=self.problem.splits)
+        items = items_of(self.problem, self.demand, len(order))
         return nodes, items, independent_halves(nodes, order)
 
+    @cached_property
+    def _work(self) -> Ints:
+        """Each coflow's items, which count several times if its ready time may vary."""
+        demand = self.demand
+        by_flow = buys_by_flow(self.problem, demand)
+        items = np.where(by_flow, np.diff(demand.flows.start), np.diff(demand.loads.start))
+        work: Ints = items * np.where(np.diff(demand.graph.start), _WORK_WITH_PREDECESSORS, 1)
+        return work
+
     def least_effort(self) -> float:
-        """Without releases or precedence, the other bounds see all that this one does."""
-        demand, graph = self.demand, self.demand.graph
-        tables = max(len(graph.pred), demand.num_links) * 100 * _PROOF_PARTS
-        waits = len(graph.pred) or graph.release.any()
-        if (
-            not waits
-            or len(self.problem.group_weight) < 2
-            or not len(demand.loads.port)
-            or tables > _MOST_CELLS
-        ):
+        demand = self.demand
+        tables = max(len(demand.graph.pred), demand.num_links) * 100 * _PROOF_PARTS
+        if len(self.problem.group_weight) < 2 or not len(demand.loads.port):
             return math.inf
-        items = np.diff(demand.flows.start if self.problem.splits else demand.loads.start)
-        work = 40 * items @ np.where(np.diff(graph.start), 8, 1)
+        if tables > _MOST_CELLS or self._work.max() * _FEWEST_SLOTS > _MOST_NODE_WORK:
+            return math.inf
+        work = 40 * self._work.sum()
         return _FEWEST_STEPS * float(_SECONDS_PER_WORK * work + _SECONDS_PER_STEP)
 
     def usual_effort(self) -> float:
-        """By default it runs only with precedence, and where kernels are compiled anyway."""
-        useful = len(self.demand.graph.pred) and self.problem.size > SMALL
-        return 4 * self.least_effort() if useful else 0.0
+        """By default it runs only with precedence, and where it is worth compiling its kernel."""
+        large = self.problem.size > SMALL or len(self._work) >= _FEWEST_COFLOWS
+        return 4 * self.least_effort() if large and len(self.demand.graph.pred) else 0.0
 
     def advance(self, seconds: float, done: Floats, clock: Clock, threads: int) -> None:
         decay = _FEWEST_STEPS / max(self._steps_taken, _FEWEST_STEPS)
@@ -128,7 +137,7 @@ class LinkPrices(Prover):
         most = _MOST_CELLS // (
             _PROOF_PARTS * max(links, int(nodes.row.max()) + 1, int(np.diff(items.start).max()))
         )
-        most = min(most, _MOST_SLOTS_PER_COFLOW * count)
+        most = min(most, _MOST_SLOTS_PER_COFLOW * count, _MOST_NODE_WORK // self._work.max())
         scans = np.diff(items.start)[:count] * np.where(np.diff(nodes.pred_start)[:count], 9, 4)
 
         def steps_on(edges: Floats) -> int:
@@ -184,7 +193,9 @@ class LinkPrices(Prover):
             if proof_clock is None:
                 return solve(halves[half], False)
             cost = 0.0
-            for batch in reversed(np.array_split(halves[half], _PROOF_BATCHES)):
+            work = np.append(self._work, np.ones(len(ready) - len(self._work)))[halves[half]]
+            number = np.cumsum(work) * len(market.price) // _BATCH_WORK
+            for batch in reversed(np.split(halves[half], np.flatnonzero(np.diff(number)) + 1)):
                 if proof_clock.expired():
                     return -math.inf
                 cost += solve(batch, True)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Floats, Ints, group, offsets, owners
+from pycoflow.model.arrays import Flags, Floats, Ints, group, offsets, owners
 from pycoflow.model.demand import Demand, heads
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
 
+_MOST_FLOWS = 1000
+"""A wider coflow's response, which cannot be interrupted, would take seconds flow by flow."""
 _PERIODS = 40
 """The density of events is estimated in this many periods."""
 _TAIL_SHARE = 0.04
@@ -68,23 +70,41 @@ def nodes_of(problem: Problem, demand: Demand) -> tuple[Nodes, Ints]:
     return Nodes(weight, head, duration, delay, start, pred, row), order
 
 
-def items_of(problem: Problem, demand: Demand, nodes: int, by_flow: bool) -> Items:
+def buys_by_flow(problem: Problem, demand: Demand) -> Flags:
+    """A coflow's flows buy link time if they may use different cores. Otherwise it buys as a whole,
+    which is also valid then, and much quicker for a very wide coflow.
+    """
+    width = np.diff(demand.flows.start)
+    return problem.splits & (width <= np.maximum(_MOST_FLOWS, np.diff(demand.loads.start)))
+
+
+def items_of(problem: Problem, demand: Demand, nodes: int) -> Items:
     links, flows, loads = demand.links, demand.flows, demand.loads
     fastest = float(links.speed.max())
-    if by_flow:
-        start, link, amount = (
-            flows.start,
-            np.maximum(flows.path, 0).astype(np.int64),
-            flows.duration,
-        )
-        use = (flows.path >= 0) / links.capacity[link]
-        rate = fastest / use.max(axis=1, initial=0)
-    else:
-        start, link, amount = loads.start, loads.port[:, None].copy(), loads.load.copy()
-        use = np.ones((len(link), 1))
-        rate = links.pooled_speed()[loads.port] if problem.splits else np.full(len(link), fastest)
+    by_flow = buys_by_flow(problem, demand)
+    hops = flows.path.shape[1] if by_flow.any() else 1
+
+    flow = np.flatnonzero(by_flow[owners(flows.start)])
+    path = flows.path[flow, :hops]
+    flow_link = np.maximum(path, 0).astype(np.int64)
+    flow_use = (path >= 0) / links.capacity[flow_link]
+    flow_rate = fastest / flow_use.max(axis=1, initial=0)
+
+    entry = np.flatnonzero(~by_flow[owners(loads.start)])
+    whole_link = loads.port[entry, None].repeat(hops, axis=1)
+    whole_use = np.zeros((len(entry), hops))
+    whole_use[:, 0] = 1
+    whole_rate = np.full(len(entry), fastest)
+    if problem.splits:
+        whole_rate = links.pooled_speed()[loads.port[entry]]
+
+    start, order = group(np.append(owners(flows.start)[flow], owners(loads.start)[entry]), nodes)
     return Items(
-        np.append(start, np.full(nodes + 1 - len(start), start[-1])), link, use, amount, rate
+        start,
+        np.concatenate([flow_link, whole_link])[order],
+        np.concatenate([flow_use, whole_use])[order],
+        np.append(flows.duration[flow], loads.load[entry])[order],
+        np.append(flow_rate, whole_rate)[order],
     )
 
 
