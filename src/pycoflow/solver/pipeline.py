@@ -53,12 +53,13 @@ def answers(
     clock: Clock,
     proof: Proof | None = None,
     on_failure: OnFailure | None = None,
+    first: Candidate | None = None,
 ) -> list[Result]:
     """A result for each of the `runs` that finishes.
 
     A single run shares the clock's time limit with all the other steps. Of several, each has the
     whole limit. `proof` is the first bound, if it is known already. Without `on_failure`, a
-    method's error is raised.
+    method's error is raised. `first` is a single run's schedule, if that was made already.
     """
     single = len(runs) == 1
     with clock.catching_interrupt():
@@ -68,7 +69,7 @@ def answers(
         if baseline is not None and not _is_among(baseline, runs):
             other = BaselineRun(routed, baseline, runs[0], on_failure)
         if single:
-            run = partial(_run_one, routed, runs[0], clock, proof, baseline, other)
+            run = partial(_run_one, routed, runs[0], clock, proof, baseline, other, first)
             results = _guarded(run, runs[0], clock, on_failure)
         else:
             results = _run_several(routed, runs, clock, proof, baseline, other, on_failure)
@@ -112,13 +113,15 @@ def _run_one(
     proof: Proof | None,
     baseline: Options | None = None,
     other: BaselineRun | None = None,
+    first: Candidate | None = None,
 ) -> Result:
     """The baseline runs before any search beyond the default, which takes all the time left."""
     problem = routed.problem
     required = other is not None and not other.is_optional
     with other.started(clock, shares_limit=True) if other else nullcontext() as finish:
         began = clock.elapsed()
-        run = Run(routed, options, clock, proof, share=_SHARE_BEFORE_A_BASELINE if required else 1)
+        share = _SHARE_BEFORE_A_BASELINE if required else 1.0
+        run = Run(routed, options, clock, proof, share=share, first=first)
         default_seconds = clock.elapsed() - began + clock.reserved
         if finish is not None:
             against = finish(run.state.best.done)
@@ -130,12 +133,12 @@ def _run_one(
     notes = result.notes
     if other is not None and required and other.ran_out_of_time:
         notes += (f"The time limit was too short for the baseline {other.options.method.label}.",)
-    return replace(
-        result,
-        against=against and baseline_of(against, result),
-        notes=notes,
-        seconds=clock.seconds | {"total": clock.elapsed()},
-    )
+    seconds = clock.seconds | {"total": clock.elapsed()}
+    return replace(_compared(result, against), notes=notes, seconds=seconds)
+
+
+def _compared(result: Result, against: Result | None) -> Result:
+    return result if against is None else replace(result, against=baseline_of(against, result))
 
 
 def _run_several(
@@ -165,7 +168,7 @@ def _run_several(
                 against = finished[0]
         if finish is not None and results:
             against = finish(routed.problem.reduction.completion(results[0].details.done))
-    return [replace(each, against=against and baseline_of(against, each)) for each in results]
+    return [_compared(each, against) for each in results]
 
 
 def _share_best_bound(

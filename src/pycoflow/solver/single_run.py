@@ -73,10 +73,12 @@ class Run:
         draw: int = 0,
         most_segments: float = math.inf,
         parameters: SearchParameters | None = None,
+        first: Candidate | None = None,
     ) -> None:
         """The default effort may take this `share` of the time that the first schedule leaves.
 
         An ECMP `draw` after the first has a seed that is so much higher, and keeps no segments.
+        `first` is the method's schedule, if that was made already.
         """
         self._problem = problem = routed.problem
         check_applies(problem, options)
@@ -88,7 +90,7 @@ class Run:
         if proof is not None and options.needs_lp:
             clock.include("bound", proof.seconds)  # The LP is a part of these methods' own cost.
         with self._working():
-            self.state = start(task, routed, clock, proof)
+            self.state = start(task, routed, clock, proof, first)
             self._deadline_proof = None
             if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
                 self._deadline_proof = first_bound(problem, routed.given, options, clock, LATE)

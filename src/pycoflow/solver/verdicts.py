@@ -12,10 +12,11 @@ from pycoflow.engine.online.simulator import Setup
 from pycoflow.errors import ScheduleError
 from pycoflow.jit import SMALL
 from pycoflow.methods.options import Options
-from pycoflow.methods.policies.simulate import SegmentStore
+from pycoflow.methods.policies.simulate import Run, SegmentStore
 from pycoflow.methods.search.candidates import Candidate, Play, Routed, Simulated
 from pycoflow.model.answer import ClassChange, FlowTimes
 from pycoflow.model.arrays import Ints
+from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 from pycoflow.model.usage import Usage
 from pycoflow.progress import Clock, OutOfTime
@@ -63,40 +64,48 @@ class Checking(NamedTuple):
         return Outcome(verdict, schedule, len(schedule))
 
     def simulate(self, routed: Routed, play: Play, order: Ints | None, clock: Clock) -> Checked:
-        """A simulation has many segments, so they are checked as they stream."""
-        problem = routed.problem
-        keeps = self.keeps_segments and not problem.needs_routes
-        checker = Checker(problem)
-        usage = Usage(problem) if keeps else None
-        store = SegmentStore(usage.add if usage else None, keeps)
-
-        def sink(part: Schedule) -> None:
-            checker.feed(part)
-            store(part)
-            if store.segments > self.most_segments:
-                raise OutOfTime
-
+        sink = CheckingSink(routed.problem, self.keeps_segments, self.most_segments)
         began = clock.elapsed()
-        threaded = self.options.thread_count() > 1 and problem.size > SMALL
+        threaded = self.options.thread_count() > 1 and routed.problem.size > SMALL
         with clock.phase("simulate"), pipelined(sink, threaded) as handed:
             run = play(Setup(routed.reduced, routed.given, handed, self.options.interval), clock)
-        schedule = store.schedule(problem.instance.origin)
-        outcome = Outcome(
-            _accepted(checker.verdict()),
-            schedule,
-            store.segments,
-            usage if schedule is None else None,
-            run.exact,
-            run.changes,
-        )
         return Checked(
             routed=routed,
             done=run.done,
             order=order,
             play=play,
-            rates=store.segments,
+            rates=run.work,
             took=clock.elapsed() - began,
-            outcome=outcome,
+            outcome=sink.outcome(run),
+        )
+
+
+class CheckingSink:
+    """A simulation has many segments, so they are checked as they stream."""
+
+    def __init__(self, problem: Problem, keeps: bool, most_segments: float = math.inf) -> None:
+        keeps = keeps and not problem.needs_routes
+        self._origin = problem.instance.origin
+        self._most_segments = most_segments
+        self._checker = Checker(problem)
+        self._usage = Usage(problem) if keeps else None
+        self._store = SegmentStore(self._usage.add if self._usage else None, keeps)
+
+    def __call__(self, part: Schedule) -> None:
+        self._checker.feed(part)
+        self._store(part)
+        if self._store.segments > self._most_segments:
+            raise OutOfTime
+
+    def outcome(self, run: Run) -> Outcome:
+        schedule = self._store.schedule(self._origin)
+        return Outcome(
+            _accepted(self._checker.verdict()),
+            schedule,
+            self._store.segments,
+            self._usage if schedule is None else None,
+            run.exact,
+            run.changes,
         )
 
 

@@ -35,13 +35,15 @@ default, the search then makes do with their first approximation.
 """
 
 
-def start(task: Task, routed: Routed, clock: Clock, proof: Proof | None) -> SearchState:
-    """Make the method's own schedule, and prove a first bound unless one is given."""
+def start(
+    task: Task, routed: Routed, clock: Clock, proof: Proof | None, first: Candidate | None = None
+) -> SearchState:
+    """Prove a first bound and make the method's own schedule, unless they are given."""
     options, problem = task.options, routed.problem
-    if proof is not None:
-        return SearchState(task, clock, proof, first_schedule(task, routed, clock, proof))
-    if (policy := _policy(task, routed)) is None and options.needs_lp:
-        return start(task, routed, clock, first_bound(problem, routed.given, options, clock))
+    policy = _policy(task, routed)
+    if proof or first or (policy is None and options.needs_lp):
+        proof = proof or first_bound(problem, routed.given, options, clock)
+        return SearchState(task, clock, proof, first or first_schedule(task, routed, clock, proof))
 
     # The schedule has no use for the bound. So it comes first, or beside it if it is a simulation.
     # The bound then takes a third thread, after the checker's.

@@ -226,7 +226,7 @@ class SearchState:
             done=run.done,
             order=order,
             play=play,
-            rates=store.segments,
+            rates=run.work,
             took=clock.elapsed() - began,
         )
 
