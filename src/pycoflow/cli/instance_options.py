@@ -63,10 +63,23 @@ class InstanceOptions:
         instance = pycoflow.read(self.inputs, seed=self.values.get("seed", seed or 0), **first)
         if first["split"] is not None or not instance.steps.any():
             return instance
-        cores = self.values["cores"] or 1  # NCCL's channels spread a flow over all of them.
-        counts = [len(self.values["core_speeds"] or [1])]
-        counts += cores if isinstance(cores, list) else [cores]
+        counts = self._core_counts()  # NCCL's channels spread a flow over all the cores.
         return instance.split(min(math.lcm(*counts) or 1, max(_MOST_PARTS, *counts)))
+
+    def _core_counts(self) -> list[int]:
+        cores = self.values["cores"] or 1
+        return [
+            len(self.values["core_speeds"] or [1]),
+            *(cores if isinstance(cores, list) else [cores]),
+        ]
+
+    def warn_of_idle_options(self, searches: bool, shows_dscp: bool) -> None:
+        """The cases that only a command warns of. In Python, loops over settings are common."""
+        self.warn_if_seed_is_idle(searches or self.may_hash())
+        if self.values["mode"] == "indivisible" and max(self._core_counts()) == 1:
+            warn("--mode has no effect on one core. Give --cores.")
+        if self.values["dscp"] and not (shows_dscp or self.values["per_job"]):
+            warn("--dscp has no effect here. Its values are shown by --per-job and by solve --out.")
 
     def problem(self, instance: Instance) -> Problem:
         from pycoflow.formats.hosts import fabric_of

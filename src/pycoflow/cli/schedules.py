@@ -51,7 +51,7 @@ def solve(
     options = Options(**{name: given.values[name] for name in SOLVING})
     if no_segments and out is None:
         warn("--no-segments has no effect without --out.")
-    given.warn_if_seed_is_idle(given.may_hash() or _searches(order is None and chosen, baseline))
+    given.warn_of_idle_options(_searches(order is None and chosen, baseline), out is not None)
     alike = chosen.name or ("fair" if chosen.kind is Kind.POLICY else "sebf")
     compiling = second_compiler(alike, options.thread_count())
     with showing("reading") as progress, compiling, users_errors(chosen, baseline):
@@ -171,7 +171,7 @@ def compare(
         methods = ",".join(COMPLETION.compared)
     names = METHODS if methods == "all" else o.listed(methods or "", str, "--methods")
     listed, baseline = methods_named(list(dict.fromkeys(names)), against, aalo)
-    given.warn_if_seed_is_idle(given.may_hash() or not listed or _searches(*listed, baseline))
+    given.warn_of_idle_options(not listed or _searches(*listed, baseline), shows_dscp=False)
     with showing("reading") as progress:
         instance = given.read()
         given.claim(out, out_folder.COMPARED, instance)
