@@ -41,13 +41,15 @@ def without_latency(terms: Terms, latency: Floats) -> WithoutLatency:
     shared_end = _least(terms.group[last], latency[last], len(terms.group_weight))
     trailing = np.flatnonzero(last & (latency > shared_end[terms.group]))
 
-    source = np.append(earlier[longer], trailing)
-    extra = latency[source] - np.append(
-        shared_wait[later[longer]], shared_end[terms.group[trailing]]
-    )
+    # Arcs with the same predecessor and the same wait share one added coflow.
+    waits = latency[earlier[longer]] - shared_wait[later[longer]]
+    kinds = np.column_stack([earlier[longer], waits])
+    _, first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+    source = np.append(earlier[longer[first]], trailing)
+    extra = np.append(waits[first], latency[trailing] - shared_end[terms.group[trailing]])
     added = len(source)
     pred = earlier.copy()
-    pred[longer] = count + np.arange(len(longer))
+    pred[longer] = count + kind.ravel()
 
     def extended(column: Floats, value: float) -> Floats:
         return np.append(column, np.full(added, value))
@@ -58,8 +60,8 @@ def without_latency(terms: Terms, latency: Floats) -> WithoutLatency:
         release=extended(instance.release, instance.origin),
         weight=extended(instance.weight, 0.0),
         delay=np.append(instance.delay + shared_wait, extra),
-        # An added predecessor joins its successor's job, whose end it cannot delay.
-        job=np.concatenate([instance.job, instance.job[later[longer]], instance.job[trailing]]),
+        # An added predecessor joins a successor's job, whose end it cannot delay.
+        job=np.append(instance.job, instance.job[np.append(later[longer[first]], trailing)]),
         pred_start=offsets(np.append(np.diff(instance.pred_start), np.ones(added, np.int64))),
         pred=np.append(pred, source),
         depth=np.append(2 * instance.depth - 1, 2 * instance.depth[source])
