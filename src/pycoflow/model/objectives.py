@@ -64,8 +64,6 @@ class Objective(ABC):
     """The function that proves a bound before there is a schedule."""
     provers: ClassVar[Mapping[str, str]] = {}
     """The bounds that improve with effort, by the names that results give them."""
-    search: ClassVar[str] = "methods.search.auto:Search"
-    """What the method `auto` runs."""
     orders: ClassVar[tuple[str, ...]] = (
         "fifo",
         "scf",
@@ -139,7 +137,6 @@ class LateWeight(Objective):
     counts_deadlines = True
     first_bound = "bounds.admission:first_bound"
     provers: ClassVar[Mapping[str, str]] = {"deadline windows": "bounds.admission:Admission"}
-    search = "methods.search.admission:AdmissionSearch"
     orders = (*Objective.orders, "edf", "cs-mha", "dcoflow")
     policies = ("varys-deadline", "varys")
     compared = ("auto", "edf", "cs-mha", "dcoflow", "varys-deadline", "varys", "fair")
