@@ -42,6 +42,8 @@ nav:
   - How-to guides:
       - Read Spark logs: spark.md
       - Read training traces: training.md
+      - Describe a cluster and its jobs: clusters.md
+      - Calibrate with nccl-tests: calibration.md
       - Read spreadsheets: tables.md
       - Read workflow traces: wfformat.md
       - Describe your network: fabrics.md

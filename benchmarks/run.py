@@ -13,6 +13,7 @@ import clusters
 import deadlines
 import fabrics
 import jobs
+import networks
 import packets
 import precedence
 import pycoflow
@@ -30,6 +31,7 @@ BENCHMARKS = {
         startup.first_run,
         fabrics.fabrics,
         *(packets.htsim, packets.planned_routes, packets.spines),
+        *(networks.htsim_networks, networks.large_fat_tree),
         *(wire.classes, wire.replay),
         *(deadlines.coflowlib, deadlines.deadlines),
         jobs.training,
