@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, offsets, owners, ranks, sum_by
-from pycoflow.model.demand import Demand
+from pycoflow.model.demand import Demand, Graph
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 
@@ -41,6 +41,13 @@ class Amounts(NamedTuple):
     @staticmethod
     def join(parts: list[Amounts]) -> Amounts:
         return Amounts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def ready_times(graph: Graph, done: Floats) -> Floats:
+    """When each coflow is ready, given every coflow's completion."""
+    later = owners(graph.start)
+    freed = max_by(later, done[graph.pred] + graph.delay[later], len(done))
+    return np.maximum(graph.release, freed)
 
 
 class Timetable:
@@ -75,17 +82,21 @@ class Timetable:
 
     def _events(self, done: Floats, turn: Floats) -> Events:
         graph, count = self.graph, len(done)
-        after = owners(graph.start)
-        freed = max_by(after, done[graph.pred] + graph.delay[after], count)
-        ready = np.maximum(graph.release, freed)
+        ready = ready_times(graph, done)
+        later = owners(graph.start)
+        # Such a coflow needs no event of its own: it is ready with its last predecessor's.
+        follows = (graph.delay == 0) & (ready > graph.release)
         # At one instant, coflows that take no time become ready and complete level by level.
         level = 2 * self.problem.instance.depth
-        moments, own = np.unique(np.column_stack([ready, level]), axis=0, return_inverse=True)
+        waiting = np.column_stack([ready, level])[~follows]
+        moments, own = np.unique(waiting, axis=0, return_inverse=True)
         time = np.concatenate([np.maximum(done, ready), moments[:, 0], [0]])
         step = np.concatenate([np.where(done > ready, 0, level + 1), moments[:, 1], [-1]])
         order = np.lexsort((np.append(turn, np.zeros(len(moments) + 1)), step, time))
         place = ranks(order)
-        return Events(time[order], place[count + own.ravel()], place[:count])
+        opens = max_by(later, place[graph.pred].astype(float), count).astype(np.int64)
+        opens[~follows] = place[count + own.ravel()]
+        return Events(time[order], opens, place[:count])
 
     def size(self) -> int:
         """At most how many amounts there are."""

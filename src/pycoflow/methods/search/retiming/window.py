@@ -12,8 +12,6 @@ from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.model.arrays import Floats, Ints, max_by, min_by, offsets, owners, sum_by
 from pycoflow.progress import Clock
 
-MOST_COLUMNS = 15_000
-"""A program so large takes seconds."""
 _MOST_SIMPLEX_COLUMNS = 5000
 """On smaller programs the dual simplex method is faster, and on larger ones the interior point."""
 _EARLY_REWARD = 0.05
@@ -30,7 +28,7 @@ class Window:
     """
 
     def __init__(self, table: Timetable, amounts: Amounts, low: int, high: int) -> None:
-        self._table, self._amounts, self._low, self._count = table, amounts, low, high - low
+        self._table, self.amounts, self._low, self._count = table, amounts, low, high - low
         events = table.events
         self._length = events.time[high] - events.time[low]
         self._flows, own = np.unique(amounts.flow, return_inverse=True)
@@ -44,9 +42,9 @@ class Window:
         self.columns = int((self._kinds[:, 1] - self._kinds[:, 0]).sum())
 
     def solve(self, clock: Clock) -> Amounts:
-        """Better amounts, or the old ones if the program is too large or finds none."""
-        if not (0 < self.columns <= MOST_COLUMNS and self._length > 0) or clock.expired():
-            return self._amounts
+        """Better amounts, or the old ones if the program finds none."""
+        if not (self.columns and self._length > 0) or clock.expired():
+            return self.amounts
         start = offsets(self._kinds[:, 1] - self._kinds[:, 0])
         bundle = owners(start)
         span = self._kinds[bundle, 0] + np.arange(self.columns) - start[bundle]
@@ -57,7 +55,7 @@ class Window:
         self._add_rows(solver, bundle, span, size)
         solution = solver.run(clock)
         if solution is None or not solution.optimal:
-            return self._amounts
+            return self.amounts
         part = np.maximum(solution.values, 0)[: self.columns]
         return self._shared_out(bundle, span, part)
 
@@ -69,7 +67,8 @@ class Window:
         weight = sum_by(np.clip(last - low, 0, count), problem.group_weight, count + 1)[1:]
         windows_to_go = (done[table.owner[self._flows]] - low) / count
         urgency = np.maximum(min_by(self._bundle, windows_to_go, len(size)), 1) ** -0.5
-        reward = _EARLY_REWARD * (size * urgency)[bundle] * span / count
+        whole = count + 1 == len(table.events.time)
+        reward = _EARLY_REWARD * (not whole) * (size * urgency)[bundle] * span / count
         cost = np.append(reward, weight / (problem.group_weight.mean() or 1))
         earliest, latest = self._limits()
         solver.start(
@@ -137,7 +136,7 @@ class Window:
         piece = np.diff(cuts, prepend=0.0)
         total = sum_by(flow, piece, len(order))
         if not total.all():
-            return self._amounts
+            return self.amounts
         amount = piece / total[flow] * self._sent[flow]
         return Amounts(self._low + 1 + span[column], self._flows[flow], amount)
 

@@ -47,6 +47,8 @@ class Retime(Step):
     seconds_per_window_size: float = 1e-6
     """Solving a window, per column to the power of 1.5."""
     most_amounts: int = 2_000_000
+    most_columns: int = 15_000
+    """A larger window takes seconds, so it is left as it is."""
     first_width: int = 12
     """Completions in one window of the first pass."""
     growth: float = 1.5
@@ -92,8 +94,6 @@ class Retime(Step):
 
     def _pass(self, state: SearchState, progress: _Progress, budget: WorkBudget) -> bool:
         """Returns whether the pass was made. One that costs too much waits for a larger budget."""
-        from pycoflow.methods.search.retiming.window import MOST_COLUMNS
-
         current = progress.current
         schedule = current.schedule()
         progress.next_seconds = math.inf
@@ -105,7 +105,7 @@ class Retime(Step):
         rebuilding = self.seconds_per_amount * table.size()
         budget.charge(rebuilding)
         windows = _windows(table, int(progress.width), shifted=progress.passes % 2 == 1)
-        sizes = np.array([each.columns for each in windows if each.columns <= MOST_COLUMNS])
+        sizes = np.array([each.columns for each in windows if each.columns <= self.most_columns])
         solving = float((self.seconds_per_window + self.seconds_per_window_size * sizes**1.5).sum())
         if 2 * len(sizes) >= len(windows):
             progress.next_seconds = solving / 2  # Two threads share the windows.
@@ -115,7 +115,7 @@ class Retime(Step):
         clock = budget.clock.within(budget.clock.left() - rebuilding)
 
         def solve(some: list[Window]) -> list[Amounts]:
-            return [window.solve(clock) for window in some]
+            return [w.solve(clock) if w.columns <= self.most_columns else w.amounts for w in some]
 
         even, odd = state.both(solve, windows[::2], windows[1::2])
         done, schedule = table.timed(Amounts.join(even + odd))
