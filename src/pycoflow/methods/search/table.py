@@ -14,6 +14,7 @@ from __future__ import annotations
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.step import Stage
 from pycoflow.methods.search.steps.admit import Admit
+from pycoflow.methods.search.steps.anneal import Anneal
 from pycoflow.methods.search.steps.batches import Batches
 from pycoflow.methods.search.steps.blocking import PassBlockers
 from pycoflow.methods.search.steps.classes import ClassMoves, EnforceOrder
@@ -32,6 +33,7 @@ from pycoflow.methods.search.steps.prove import Prove
 from pycoflow.methods.search.steps.reorder import Reorder
 from pycoflow.methods.search.steps.retime import Retime
 from pycoflow.methods.search.steps.swap import Swap
+from pycoflow.methods.search.steps.whole_program import WholeProgram
 from pycoflow.methods.table import Kind
 from pycoflow.model.objectives import Objective
 from pycoflow.model.problem import Problem
@@ -51,7 +53,12 @@ def for_times(objective: Objective) -> Stage:
         Polish(seconds=1.5, share=0.7),
     ]
     if objective.linear:
-        steps += [MatchingPolicy(), Retime(seconds=0)]
+        steps += [
+            MatchingPolicy(),
+            Anneal(seconds=4.5),
+            WholeProgram(seconds=2.0),
+            Retime(seconds=0),
+        ]
     return steps
 
 
