@@ -16,6 +16,7 @@ from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.annealing import Annealing
 from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.steps.anneal import Anneal
 from pycoflow.methods.search.steps.whole_program import WholeProgram
@@ -77,7 +78,7 @@ def test_a_chain_reports_the_estimate_of_its_cores_and_order(problem, seed):
 @given(problems(rtts=(0, 0.5)))
 def test_every_schedule_of_both_steps_is_checked_at_its_value(problem):
     options = Options(method=method_of("sebf"), quick_bound=True)
-    state = Run(problem, demand_of(problem.reduction.problem), options, Clock()).state
+    state = Run(Routed(problem), options, Clock()).state
     found = []
     state.keep = found.extend
     for step in (Anneal(usual_sweeps=2, long_sweeps=2), WholeProgram()):
@@ -111,7 +112,7 @@ def test_they_improve_the_default_schedule_on_any_number_of_threads():
     def value(left_out, threads):
         parameters = SearchParameters(left_out=frozenset({*left_out, "polish"}))
         options = Options(threads=threads, quick_bound=True)
-        return Run(problem, demand_of(problem), options, Clock(), parameters=parameters).state.value
+        return Run(Routed(problem), options, Clock(), parameters=parameters).state.value
 
     with_both = value([], 1)
     assert with_both == value([], 2)
