@@ -9,10 +9,12 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import ablation
 import clusters
 import deadlines
 import fabrics
 import jobs
+import link_rates
 import networks
 import packets
 import precedence
@@ -34,7 +36,7 @@ BENCHMARKS = {
         *(networks.htsim_networks, networks.large_fat_tree),
         *(wire.classes, wire.replay),
         *(deadlines.coflowlib, deadlines.deadlines),
-        jobs.training,
+        *(jobs.training, link_rates.link_rates, ablation.ablation),
         *(precedence.precedence, precedence.dense_traces, precedence.one_minute),
         precedence.weak_side,
         *(clusters.nccl, clusters.job_classes),
