@@ -31,6 +31,8 @@ def random_case(seed):
     reading = {"rate": "100Gbps", "local_rate": pick(None, "200Gbps", "800Gbps")}
     network = {"rack_size": pick(2, 4), "oversubscription": pick(2, 4), "cores": pick(1, 1, 2)}
     network |= {"rtt": pick(0, "20us"), "mode": pick("divisible", "indivisible")}
+    network |= pick({}, {"rails": 2}, {"pod_size": 1, "pod_oversubscription": 2})
+    network |= pick({}, {}, {"degrade": {"rack0": 0.5}})
     method = pick({"method": "fair"}, {"method": "varys"}, {"method": "sebf", "classes": 2})
     return jobs, reading, network | method | {"against": "fair", "quick_bound": True}
 
@@ -130,7 +132,8 @@ def test_what_a_comparison_says_of_each_oversubscription(solved, save, seed):
         for ratio in ratios
     }
     instance = pycoflow.read(save("c.toml", cluster_text(jobs)), **reading)
-    network = {key: options[key] for key in ("rack_size", "cores", "rtt", "mode", "quick_bound")}
+    varied = ("method", "classes", "against", "oversubscription")
+    network = {key: value for key, value in options.items() if key not in varied}
     compared = pycoflow.compare(instance, ["fair"], oversubscription=ratios, **network)
     text = " ".join(compared.summary().split())
     best = float(text.partition("the best setting is ")[2].partition(":")[0])
