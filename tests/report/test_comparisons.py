@@ -76,6 +76,12 @@ def test_placements_lead_with_what_they_cost_each_job(cluster, save):
     assert "CCT" not in text and "coflow" not in text
 
 
+def test_one_job_that_the_network_limits_is_not_hidden_in_the_mean(save):
+    instance = pycoflow.read(save("c.toml", f"{CLUSTER}repeat = 5"), rate="100Gbps")
+    text = words(pycoflow.solve(instance, method="fair"))
+    assert "not the limit" not in text and "A step of heavy would be 40% shorter" in text
+
+
 def test_settings_that_change_nothing_say_so(cluster):
     text = words(pycoflow.compare(cluster, ["fair"], rack_size=2, oversubscription=[1, 8]))
     assert "no job loses in any of these settings" in text and "5% is 8:1." in text

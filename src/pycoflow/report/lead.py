@@ -178,7 +178,9 @@ def _unscheduled_network_share(result: Answer) -> float:
 
 
 def network_is_limit(result: Answer) -> bool:
-    return _unscheduled_network_share(result) >= NOT_THE_LIMIT
+    """For the mean job, or for any one training job."""
+    shares = [step["communication"] for step in result.steps()]
+    return bool(max([_unscheduled_network_share(result), *shares]) >= NOT_THE_LIMIT)
 
 
 def _network_advice(result: Answer) -> list[str]:
@@ -187,7 +189,7 @@ def _network_advice(result: Answer) -> list[str]:
         return []
     latency = " with no latency" if result.details.problem.rtt else ""
     sooner = f"an infinitely fast network{latency}, jobs would end {share_text(share)} sooner."
-    if before < NOT_THE_LIMIT:
+    if not network_is_limit(result):
         sentences = [f"The network is not the limit: on {sooner}"]
     elif before - share < NOT_THE_LIMIT / 2:
         sentences = [f"On {sooner}"]
@@ -198,6 +200,10 @@ def _network_advice(result: Answer) -> list[str]:
             f"scheduling removes {part} of that.",
             f"After scheduling, on {sooner}",
         ]
+    most = max(result.steps(), key=lambda step: step["communication"], default=None)
+    if most and most["communication"] >= max(NOT_THE_LIMIT, 2 * share):
+        saved = share_text(most["communication"])
+        sentences.append(f"A step of {most['job'][:40]} would be {saved} shorter.")
     if result.local_share:
         sentences.append(
             f"Links inside hosts take {share_text(result.local_share)} of the jobs' time, "
