@@ -140,7 +140,7 @@ def test_what_a_comparison_says_of_each_oversubscription(solved, save, seed):
     loss = {ratio: (times / steps[best] - 1).max() for ratio, times in steps.items()}
     highest = max(ratio for ratio in ratios if loss[ratio] <= 0.05)
     assert f"no job loses more than 5% is {highest:g}:1." in text
-    assert f" {loss[8]:.0%}" in text.partition("At 8:1, ")[2].partition(". ")[0]
+    assert f" {loss[8]:,.0%}" in text.partition("At 8:1, ")[2].partition(". ")[0]
 
 
 @pytest.mark.parametrize("method", ["auto", "fair"])

@@ -70,8 +70,8 @@ def test_placements_lead_with_what_they_cost_each_job(cluster, save):
         cluster, ["fair"], placement=["packed", table], rack_size=2, oversubscription=[2, 4]
     )
     text = words(compared)
-    assert text.startswith("With fair sharing, the best setting is packed placement, 2:1.")
-    assert "With apart.csv placement, 4:1, heavy loses 40%." in text
+    assert text.startswith("With fair sharing, the best setting is packed placement at 2:1.")
+    assert "With apart.csv placement at 4:1, heavy loses 40%." in text
     assert "5% is 4:1 with packed placement; 2:1 with apart.csv placement." in text
     assert "CCT" not in text and "coflow" not in text
 

@@ -106,12 +106,14 @@ def first_job_losses(comparison: ComparisonData) -> Chart:
 def job_losses(losses: Losses) -> Chart:
     """What each setting costs each job or, of many jobs, the mean job and the worst."""
     result = losses.results[losses.best]
-    others = {label: loss for label, loss in losses.loss.items() if label != losses.best}
+    others = {
+        label: loss for label, loss in losses.loss.items() if np.abs(loss).max(initial=0) >= SAME
+    }
     names, rows = list(result.instance.job_ids), list(others.values())
     if len(names) > _MOST_JOBS:
         names = ["mean over the jobs", "worst job"]
         rows = [np.array([weighted_mean(result, loss), loss.max()]) for loss in rows]
-    if np.size(rows) < 2 or np.abs(rows).max() < SAME:
+    if np.size(rows) < 2:
         return chart.nothing("There is no loss to compare.")
     labels = chart.distinct(map(text, others))
     traces = [
@@ -123,7 +125,9 @@ def job_losses(losses: Losses) -> Chart:
     line = chart.vertical_line(100 * TOLERABLE, f"{TOLERABLE:.0%}")
     height = 130 + len(labels) * (14 + 10 * len(names))
     y = chart.rows_axis(labels)
-    return Chart(chart.figure(traces, x, y, height, shapes=[line], showlegend=True))
+    note = "Settings in which no job gains or loses are left out."
+    figure = chart.figure(traces, x, y, height, shapes=[line], showlegend=True)
+    return Chart(figure, note if len(others) + 1 < len(losses.loss) else "")
 
 
 def _value_axis(comparison: ComparisonData, **more: object) -> Spec:

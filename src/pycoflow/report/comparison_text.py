@@ -17,7 +17,7 @@ from pycoflow.report.losses import losses_by_method, typical_times, weighted_mea
 from pycoflow.report.settings import by_setting, differing, setting_text
 from pycoflow.report.wording import SAME, fitted, paragraph, signed_percent, speaks_of_jobs
 
-_MOST_JOBS = 12
+_MOST_JOBS = 10
 
 
 class Table(NamedTuple):
@@ -73,13 +73,16 @@ def _table(
 ) -> Table:
     """A row for each result that has `cells`, which are by their columns' titles."""
     settings = by_setting(comparison)
-    labels = ["setting", "method"][len(settings) < 2 :]
+    several_methods = len({result.method for result in comparison.results}) > 1
+    labels = ["setting"] if len(settings) > 1 else []
+    labels += ["method"] if several_methods or not labels else []
     rows: list[list[str]] = []
     for label, results in settings.items():
         for result in results:
             if row := cells(result):
+                names = {"setting": label, "method": result.method}
                 rows = rows or [[*labels, *row]]
-                rows.append([*[label, result.method][-len(labels) :], *row.values()])
+                rows.append([*(names[key] for key in labels), *row.values()])
     return Table(title, meaning, rows, len(labels))
 
 
@@ -106,12 +109,12 @@ def _job_table(comparison: ComparisonData) -> Table:
 
     notes = ["Each is measured while all jobs run."] if np.count_nonzero(instance.steps) > 1 else []
     if loss:
-        notes.append("In brackets is the loss against the method's best setting.")
+        notes.append("In brackets is the loss against the best setting.")
     if len(shown) < len(spread):
         notes.append(f"These are the {len(shown)} of {len(spread):,} jobs that vary most.")
     table = _table(comparison, title, " ".join(notes), cells)
     alone = np.fmin.reduce([result.details.job_alone for result in comparison.results])
-    if table.labels == 1 and len(alone) > 1 and not np.isnan(alone[shown]).any():
+    if len(by_setting(comparison)) == 1 and len(alone) > 1 and not np.isnan(alone[shown]).any():
         table.rows.append(["(alone)", *(time(t) for t in per_step(instance, alone)[shown])])
     return table
 
@@ -131,14 +134,14 @@ def _method_table(comparison: ComparisonData) -> Table:
             row["over the draws"] = wording.draws_text(result, time) or "-"
         if result.on_time is not None:
             row["on time"] = f"{result.on_time:.1%}"
-        if baseline:
+        if baseline and any(other.method != baseline for other in comparison.results):
             speedup = result.against and result.against.speedup
             row[f"against {baseline}"] = f"{speedup:,.2f}×" if speedup else "-"
         if of_jobs:
             row["mean job time"] = time(weighted_mean(result, result.job_duration))
         elif wording.has_jobs(result):
             row["mean job time"] = time(result.mean_job_time)
-        if not all(other.exact for other in comparison.results):
+        if len({other.exact for other in comparison.results}) > 1:
             row["exact"] = "yes" if result.exact else "no"
         if not of_jobs:
             row["seconds"] = f"{result.seconds['total']:.2f}"

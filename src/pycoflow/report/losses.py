@@ -19,8 +19,10 @@ _OVERSUBSCRIPTIONS = {
     "oversubscription": "oversubscription",
     "pod_oversubscription": "oversubscription of the pods",
 }
-_MOST_TOLD = 5
-"""The lead tells of so many settings, and leaves the others to the table."""
+_MOST_TOLD = 3
+"""The lead tells of so many cheap settings, so many costly ones, and the worst."""
+_ALIKE = 0.95
+"""Jobs that lose at least this share of what another does are named together with it."""
 _FEW_JOBS = 12
 
 
@@ -72,15 +74,16 @@ def loss_sentences(losses: Losses) -> list[str]:
     if max(worst.values()) < SAME:
         return [f"With {method_text(result)}, no {noun} loses in any of these settings."]
     sentences = [f"With {method_text(result)}, the best setting is {losses.best}."]
-    others = sorted(worst.keys() - {losses.best}, key=lambda label: (worst[label], label))
-    for label in others if len(others) <= _MOST_TOLD else others[-1:]:
-        if worst[label] < SAME:
-            cost = f"no {noun} loses"
-        elif worst[label] <= TOLERABLE:
-            cost = f"no {noun} loses more than {share_text(worst[label])}"
-        else:
-            cost = _who_loses(result, losses.loss[label], noun)
-        sentences.append(f"{opening(label)}, {cost}.")
+    others = sorted((label for label in worst if label != losses.best), key=worst.__getitem__)
+    costly = [label for label in others if worst[label] > TOLERABLE]
+    cheap = {opening(label): worst[label] for label in others if label not in costly}
+    if len(cheap) > _MOST_TOLD:
+        cheap = {f"In {len(cheap)} other settings": max(cheap.values())}
+    for where, loss in cheap.items():
+        limit = f" more than {share_text(loss)}" if loss >= SAME else ""
+        sentences.append(f"{where}, no {noun} loses{limit}.")
+    for label in dict.fromkeys(costly[:_MOST_TOLD] + costly[-1:]):
+        sentences.append(f"{opening(label)}, {_who_loses(result, losses.loss[label], noun)}.")
     return sentences
 
 
@@ -91,14 +94,14 @@ def _who_loses(result: Answer, loss: Floats, noun: str) -> str:
     if len(names) > _FEW_JOBS:
         mean = share_text(max(weighted_mean(result, loss), 0))
         return f"a {noun} loses {mean} on average, and {share_text(loss.max())} at worst"
-    by_loss: dict[str, list[str]] = {}
-    for job in np.argsort(-loss.round(6), kind="stable"):
-        if loss[job] > TOLERABLE:
-            by_loss.setdefault(share_text(loss[job]), []).append(names[job])
-    clauses = [
-        f"{listing(jobs)} {'loses' if len(jobs) == 1 else 'lose'} {share}"
-        for share, jobs in by_loss.items()
-    ]
+    clauses = []
+    while (most := loss.max()) > TOLERABLE:
+        alike = np.flatnonzero(loss >= _ALIKE * most)
+        verb = "loses" if len(alike) == 1 else "lose"
+        if share_text(loss[alike].min()) != share_text(most):
+            verb += " up to"
+        clauses.append(f"{listing([names[j] for j in alike])} {verb} {share_text(most)}")
+        loss = np.where(loss >= _ALIKE * most, 0.0, loss)
     return "; ".join(clauses)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
@@ -27,7 +27,14 @@ def differing(problems: Sequence[Problem]) -> list[str]:
 
 def label_of(problem: Problem, features: Collection[str]) -> str:
     parts = setting_parts(problem)
-    return ", ".join(dict.fromkeys(parts[key] or ABSENT.get(key, f"no {key}") for key in features))
+    return _joined({key: parts[key] or ABSENT.get(key, f"no {key}") for key in features})
+
+
+def _joined(parts: Mapping[str, str]) -> str:
+    """A bare ratio follows what it belongs to, as in "4 racks at 2:1"."""
+    text = ", ".join(dict.fromkeys(filter(None, parts.values())))
+    ratio = parts.get("oversubscription")
+    return text.replace(f", {ratio}", f" at {ratio}", 1) if ratio else text
 
 
 def setting_labels(problems: Sequence[Problem]) -> list[str]:
@@ -68,8 +75,6 @@ def setting_text(result: Answer, without: Collection[str] = ()) -> str:
     elif speaks_of_jobs(instance) and parts["cores"] == "1 core":
         parts["cores"] = ""
     parts["rate"] = f"each {'NIC' if speaks_of_jobs(instance) else 'port'} {parts['rate']}"
-    if parts["oversubscription"].endswith(":1"):
-        parts["oversubscription"] = f"oversubscription {parts['oversubscription']}"
     if local := instance.local_rate.max(initial=0):
         parts["local"] = f"{rate_text(instance, local / instance.rate)} inside a host"
-    return ", ".join(part for key, part in parts.items() if part and key not in without)
+    return _joined({key: part for key, part in parts.items() if key not in without})

@@ -22,7 +22,7 @@ SAME = 0.005
 """Times that differ by less than this share are called the same."""
 QUANTITY = re.compile(r"\d[\d,.]* (?:[mµ]?s|[KMGTP]?B|Gbit/s|GPUs?)\b")
 """A number with its unit, which a line break must not split."""
-_MOST_NAMED = 3
+_MOST_NAMED = 4
 
 
 def speaks_of_jobs(instance: Instance) -> bool:
@@ -75,7 +75,7 @@ def signed_percent(share: float) -> str:
 
 
 def listing(names: Sequence[str]) -> str:
-    """Such as "a, b and c", or "a, b and 7 more"."""
+    """Such as "a, b and c", or "a, b, c and 7 more"."""
     shown = [name[:60] for name in names[:_MOST_NAMED]]
     if len(names) > _MOST_NAMED:
         shown[-1] = f"{len(names) - _MOST_NAMED + 1:,} more"
@@ -166,6 +166,8 @@ def info_text(instance: Instance) -> str:
         ("Releases", f"{first} to {last}"),
         ("Port rate", rate_text(instance)),
     ]
+    if (placement := instance.provenance.placement) is not None:
+        rows.append(("GPUs", f"{sum(map(placement.gpus, instance.job_ids)):,}"))
     rows += [("Deadlines", f"{info['deadlines']:,}")] * instance.has_deadlines
     return aligned(rows, left=2)
 
