@@ -210,6 +210,17 @@ def test_more_communication_than_the_recorded_collectives_gets_no_advice():
         assert "sooner" not in words(pycoflow.solve(recorded_step(True, collective_time=30)))
 
 
+def test_the_suggested_rate_is_right_where_transfers_overlap_compute():
+    instance = dataclasses.replace(recorded_step(False, collective_time=20), rate=0.05)
+    with pytest.warns(pycoflow.InputWarning, match="at least 4 Gbit/s"):
+        pycoflow.solve(instance, method="fair")
+
+
+def test_transfers_of_unknown_size_rule_out_advice():
+    assert "sooner" in words(pycoflow.solve(recorded_step(False, unsized_time=1)))
+    assert "sooner" not in words(pycoflow.solve(recorded_step(False, unsized_time=30)))
+
+
 def test_the_advice_on_repeats_makes_its_note_go(save):
     text = "hosts = 'n[1-4]'\n"
     for name, hosts, compute in (("slow", "n1,n3", 40), ("quick", "n2,n4", 1)):

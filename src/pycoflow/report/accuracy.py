@@ -26,6 +26,8 @@ _NO_EXPOSURE = 0.02
 """Even with perfect overlap, more than this share of such a step follows its last compute."""
 _MISSED_EXPOSURE = 0.15
 """The share of a step for which GPUs may have been idle in collectives without the model."""
+_UNSIZED = 0.02
+"""If transfers of unknown size take more of a step, they could change the advice."""
 _UNEVEN = 0.05
 """If a job's error is larger, the mean alone would hide it."""
 _USUAL_GBPS = (1, 10, 25, 40, 50, 100, 200, 400, 800, 1600, 3200)
@@ -77,9 +79,19 @@ def agreement(result: Answer) -> Agreement | None:
 
 
 def contradiction(result: Answer) -> str | None:
-    """The text of a warning, if the recording contradicts the model. There is then no advice."""
+    """The text of a warning, if the recording contradicts the model."""
     found = _contradiction(result)
     return None if found is None else found.warning
+
+
+def can_advise(result: Answer) -> bool:
+    """Not if the record contradicts the model, or if much of the communication has no size."""
+    if (found := agreement(result)) is None:
+        recording = result.instance.provenance.recording
+        return recording is None or not recording.unsized_time
+    unsized = by_job(result.instance, found.recording.unsized_time)
+    hidden = (unsized > _UNSIZED * np.nan_to_num(recorded_times(result))).any()
+    return not hidden and contradiction(result) is None
 
 
 def _contradiction(result: Answer) -> Contradiction | None:
@@ -162,14 +174,16 @@ def _missed_waits(result: Answer, recording: Recording) -> Contradiction | None:
 def _exposed_time(result: Answer, busy: Floats) -> Floats:
     """What transfers add to each job's step, if they keep its busiest port busy for so long."""
     instance = result.instance
-    load = per_step(instance, _busiest_port_times(result, instance.job, len(busy)))
+    load = per_step(
+        instance, _busiest_port_times(result, instance.job, len(busy), instance.flow_size)
+    )
     own = result.alone * ratios(busy, load)[instance.job]
     with sized(instance.num_coflows):
         done = heads(graph_of(instance), own) + own
     return per_step(instance, job_durations(instance, done) - result.details.job_compute)
 
 
-def _busiest_port_times(result: Answer, group: Ints, groups: int) -> Floats:
+def _busiest_port_times(result: Answer, group: Ints, groups: int, sizes: Floats) -> Floats:
     """For each group of coflows, the time that its busiest port needs."""
     instance, problem = result.instance, result.details.problem
     rates = instance.rate * problem.links.capacity * problem.links.pooled_speed()
@@ -178,7 +192,7 @@ def _busiest_port_times(result: Answer, group: Ints, groups: int) -> Floats:
         pairs, pair = np.unique(
             group[instance.flow_coflow] * len(rates) + port, return_inverse=True
         )
-        load = sum_by(pair, instance.flow_size / rates[port], len(pairs))
+        load = sum_by(pair, sizes / rates[port], len(pairs))
         times = np.maximum(times, max_by(pairs // len(rates), load, groups))
     return times
 
@@ -206,9 +220,13 @@ def _overstated_network(result: Answer, found: Agreement) -> Contradiction | Non
             "cross them."
         )
     else:
-        default = "the default rate" if gigabits(instance.rate, "B") == 1 else "a rate"
+        default = (
+            "the default rate"
+            if gigabits(instance.rate, instance.size_unit or "B") == 1
+            else "a rate"
+        )
         cause = f"{default} of {rate_text(instance)}"
-        cure = _better_rate(gigabits(instance.rate, "B"), found)
+        cure = _better_rate(result, recording)
     recorded = _recorded_text(result, found)
     return Contradiction(
         f"{cause} contradicts the input, which records {recorded}{evidence}. "
@@ -225,18 +243,23 @@ def _inner_links_explain(result: Answer, found: Agreement) -> bool:
     count = result.instance.num_coflows
     if result.details.problem.topology.paths().shape[1] == 2:
         return False
-    share = _busiest_port_times(result, np.arange(count), count).sum() / result.alone.sum()
+    on_ports = _busiest_port_times(result, np.arange(count), count, result.instance.flow_size)
+    share = on_ports.sum() / result.alone.sum()
     with_ports_only = found.without_network + share * found.network_time
     return bool(with_ports_only <= TOO_SLOW * found.recorded < found.modelled)
 
 
-def _better_rate(given: float, found: Agreement) -> str:
-    """The rate that the recording implies. `given` is in Gbit/s."""
-    implied = 0.0
-    if found.recording.least_rate is not None:
-        implied = gigabits(found.recording.least_rate, "B")
-    elif found.recorded > found.without_network:
-        implied = given * found.network_time / (found.recorded - found.without_network)
+def _better_rate(result: Answer, recording: Recording) -> str:
+    """The least rate at which each job's busiest host could have sent its bytes in time."""
+    instance = result.instance
+    given = gigabits(instance.rate, instance.size_unit or "B")
+    if recording.least_rate is not None:
+        implied = gigabits(recording.least_rate, "B")
+    else:
+        sent = instance.flow_size * instance.on_network[instance.flow_src]
+        needed = _busiest_port_times(result, instance.job, len(instance.job_ids), sent)
+        had = np.fmin(by_job(instance, recording.collective_time), recorded_times(result))
+        implied = given * float(ratios(per_step(instance, needed), had).max())
     if implied <= given * 1.05:
         return (
             "Either the real rate is higher, and --rate should give it, or the run overlapped its "

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
 from pycoflow.model.objectives import Term
-from pycoflow.report.accuracy import agreement, contradiction, record_sentences
+from pycoflow.report.accuracy import agreement, can_advise, record_sentences
 from pycoflow.report.lateness import on_time_text
 from pycoflow.report.lead import APPROXIMATE, INPUT_NOTES
 from pycoflow.report.losses import (
@@ -25,7 +25,7 @@ def lead(comparison: ComparisonData) -> str:
     if not (settings := by_setting(comparison)):
         return ""
     # Advice comes only from the settings that the recording does not contradict.
-    plausible = {label: on for label, on in settings.items() if not contradiction(on[-1])}
+    plausible = {label: on for label, on in settings.items() if can_advise(on[-1])}
     sentences = _findings(settings) if plausible else []
     sentences += _record(plausible or settings, several=len(settings) > 1)
     sentences += routing_sentence(plausible.values()) or _worth_of_scheduling(plausible)

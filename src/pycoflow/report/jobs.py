@@ -7,12 +7,13 @@ import numpy as np
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
 from pycoflow.model.job_times import per_step, ratios
-from pycoflow.report.accuracy import contradiction, modelled_times, recorded_times
+from pycoflow.report.accuracy import can_advise, modelled_times, recorded_times
 from pycoflow.report.wording import (
     SAME,
     change,
     counted,
     method_name,
+    rank_noun,
     share_text,
     signed_percent,
     time_format,
@@ -87,7 +88,7 @@ def job_table(result: Answer, most: int) -> tuple[list[list[str]], str]:
     notes = []
     if np.count_nonzero(instance.steps) > 1:
         notes.append("Steps are timed while all jobs run.")
-    if contradiction(result) is None and details.job_compute.any():
+    if can_advise(result) and details.job_compute.any():
         figures["network"] = np.maximum(1 - ratios(without_network, details.job_time), 0)
         notes.append('"network" is the part that an infinitely fast network would save.')
     if result.local_share:
@@ -96,7 +97,7 @@ def job_table(result: Answer, most: int) -> tuple[list[list[str]], str]:
 
     columns = {"job": names}
     if (placement := instance.provenance.placement) is not None:
-        columns["GPUs"] = [f"{placement.gpus(job):,}" for job in names]
+        columns[f"{rank_noun(instance)}s"] = [f"{placement.gpus(job):,}" for job in names]
         columns["hosts"] = [f"{len(placement.hosts(job)):,}" for job in names]
     formats = {"model's error": signed_percent, "network": share_text, "in hosts": share_text}
     for title, values in figures.items():
@@ -116,14 +117,14 @@ def plan_sentences(result: Answer) -> list[str]:
     ours = np.average([row["slowdown"] for row in rows], weights=weights)
     fair = np.average([row["fair_slowdown"] for row in rows], weights=weights)
     best = "the best of all plans" if plan.exact else "the best plan found"
-    if not plan.job_class.any():
-        return [f"One class for all jobs is {best}: the mean slowdown is {ours:.3g}."]
+    if fair < ours * (1 + SAME):
+        return [f"Classes do not help: even with {best}, the mean slowdown stays {ours:.3g}."]
     return [f"With {best}, the mean slowdown is {ours:.3g}, against {fair:.3g} with fair sharing."]
 
 
 def plan_table(result: Answer) -> tuple[list[list[str]], str]:
     """The rows of a plan for jobs, and how to apply it; or nothing."""
-    if (plan := result.details.job_plan) is None:
+    if result.details.job_plan is None:
         return [], ""
     rows = [["job", "class", "DSCP", "setting", "slowdown", "against fair"]]
     rows += [
@@ -137,8 +138,4 @@ def plan_table(result: Answer) -> tuple[list[list[str]], str]:
         ]
         for row in result.job_classes()
     ]
-    advice = [] if plan.job_class.any() else ["Jobs that already share a class need no change."]
-    advice.append(_HOW_TO_APPLY)
-    if result.details.dscp is None:
-        advice.append(_OWN_VALUES)
-    return rows, " ".join(advice)
+    return rows, _HOW_TO_APPLY if result.details.dscp else f"{_HOW_TO_APPLY} {_OWN_VALUES}"

@@ -7,7 +7,7 @@ import numpy as np
 from pycoflow.model.answer import Answer
 from pycoflow.model.job_times import most_saving
 from pycoflow.model.objectives import Term
-from pycoflow.report.accuracy import NOT_THE_LIMIT, contradiction, record_sentences
+from pycoflow.report.accuracy import NOT_THE_LIMIT, can_advise, record_sentences
 from pycoflow.report.jobs import gains_sentence, job_speedups, plan_sentences, slowdowns_by_others
 from pycoflow.report.lateness import on_time_text
 from pycoflow.report.wording import (
@@ -37,13 +37,13 @@ def lead(result: Answer) -> str:
     approximate = [] if result.exact else [f"This run is {APPROXIMATE}"]
     if result.details.objective.counts_deadlines and deadlines:
         return " ".join([*deadlines, *_share_on_time(result), *approximate])
-    if not result.alone.any():
+    if not result.alone.any() and can_advise(result):
         return "Nothing is sent over the network, so it costs nothing."
     sentences = _steps(result) if result.instance.steps.any() else _mean_times(result)
     sentences += plan_sentences(result) + record_sentences(result)
     if not speaks_of_jobs(result.instance):
         sentences += _proof(result)
-    if contradiction(result) is None:
+    if can_advise(result):
         sentences += _network_advice(result)
     return " ".join([*sentences, *deadlines, *approximate])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pycoflow.model.answer import Answer
 from pycoflow.report import comparison_charts, precedence, summary, utilisation, wording
-from pycoflow.report.accuracy import contradiction
+from pycoflow.report.accuracy import can_advise
 from pycoflow.report.explanation import Explanation, explain, network_waits
 from pycoflow.report.gantt import gantt
 from pycoflow.report.jobs import job_table, plan_table, winners_and_losers
@@ -101,7 +101,7 @@ def _explanation(result: Answer) -> list[Section]:
     waiting = explanation.coflows["network_wait"].sum()
     unhindered = f"No {noun} waits for the network: each is sent at full rate once it is ready."
     meaning = "" if waiting else unhindered
-    if contradiction(result) is not None:
+    if not can_advise(result):
         return [Section("The busiest links in the model", meaning, grid=Grid(links[:4]))]
     if not network_is_limit(result):
         return [Section("The busiest links", meaning, grid=Grid(links[:4]))]

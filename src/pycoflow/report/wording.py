@@ -34,6 +34,13 @@ def coflow_noun(instance: Instance) -> str:
     return "transfer" if speaks_of_jobs(instance) else "coflow"
 
 
+def rank_noun(instance: Instance) -> str:
+    """A trace that has collectives, but none on a GPU, is of processors."""
+    recording = instance.provenance.recording
+    on_cpus = recording is not None and recording.collective_time and not recording.exposed_time
+    return "rank" if on_cpus else "GPU"
+
+
 def main_time(result: Answer) -> float:
     """The figure that the user came for: a typical step's time, a job's or a coflow's."""
     if result.instance.steps.any():
@@ -65,7 +72,7 @@ def percent(gap: float | None) -> str:
 def share_text(share: float) -> str:
     if share < 0.001:
         return "under 0.1%" if share else "0%"
-    return f"{share:.1%}" if share < 0.1 else f"{share:,.0%}"
+    return f"{share:.1%}" if share < 0.0995 else f"{share:,.0%}"
 
 
 def signed_percent(share: float) -> str:
@@ -146,7 +153,7 @@ def instance_text(instance: Instance) -> str:
     jobs = counted(len(instance.job_ids), "job")
     hosts = counted(int(instance.on_network.sum()), "host")
     if (placement := instance.provenance.placement) is not None:
-        jobs += f" with {counted(sum(map(placement.gpus, instance.job_ids)), 'GPU')}"
+        jobs += f" with {counted(sum(map(placement.gpus, instance.job_ids)), rank_noun(instance))}"
     return f"{jobs} on {hosts}, sending {size}"
 
 
@@ -167,7 +174,7 @@ def info_text(instance: Instance) -> str:
         ("Port rate", rate_text(instance)),
     ]
     if (placement := instance.provenance.placement) is not None:
-        rows.append(("GPUs", f"{sum(map(placement.gpus, instance.job_ids)):,}"))
+        rows.append(("Ranks", f"{sum(map(placement.gpus, instance.job_ids)):,}"))
     rows += [("Deadlines", f"{info['deadlines']:,}")] * instance.has_deadlines
     return aligned(rows, left=2)
 
