@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pycoflow.errors import InputError, printable, quote
+from pycoflow.errors import InputError, printable, quote, warn
 from pycoflow.formats.native import FORMAT
 from pycoflow.formats.read_in_subprocess import fork_safe
 from pycoflow.formats.safe_files import escape_formulas, replacing
@@ -211,8 +212,12 @@ def _write_sincronia(instance: Instance, path: Path) -> None:
         raise _Unfit("a Sincronia trace needs sizes with a unit, and ports of 1 Gbit/s")
     if spaced := [text for text in instance.coflow_ids if text.split() != [text] or ":" in text]:
         raise _Unfit(f"a Sincronia trace cannot hold the id {quote(spaced[0])}")
-    if 0 < sum(text.startswith("#") for text in instance.coflow_ids) < instance.num_coflows:
-        raise _Unfit('in a Sincronia trace, an id that starts with "#" would be a comment')
+    commented = [text for text in instance.coflow_ids if re.fullmatch(r"#+\d*#*", text)]
+    if 0 < len(commented) < instance.num_coflows:
+        warn(
+            f"in a Sincronia trace, the line of coflow {quote(commented[0])} will be read as a "
+            "comment. Write .json to keep it."
+        )
     size = instance.flow_size * (SIZE_UNITS[instance.size_unit] / 1e6)
     with path.open("w", encoding="utf-8") as file:
         file.write(f"{instance.num_ports} {instance.num_coflows}\n")

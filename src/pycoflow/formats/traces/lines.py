@@ -19,7 +19,11 @@ class Line(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.words[0].startswith("#")
+        """A record may have an id such as "#a". With "#1", it is taken to be commented out."""
+        first, *rest = self.words
+        is_named = bool(first.strip("#")) and not first.strip("#").isdigit()
+        is_record = is_named and len(rest) > 3 and all(word[0].isdigit() for word in rest)
+        return first.startswith("#") and not is_record
 
     def uncommented(self) -> Line:
         return self._replace(words=" ".join(self.words).lstrip("#").split())
