@@ -193,13 +193,15 @@ def test_ids_may_all_start_like_comments(save, tmp_path):
     assert pycoflow.read(tmp_path / "again.txt").coflow_ids == ("#1", "#2")
 
 
-def test_an_id_that_is_no_commented_number_survives_a_trace(save, tmp_path):
-    text = "coflow,src,dst,size_mb\n#a,x,y,1\nb,x,y,2\n"
-    pycoflow.write(pycoflow.read(save("flows.csv", text)), tmp_path / "trace.txt")
-    assert pycoflow.read(tmp_path / "trace.txt").coflow_ids == ("#a", "b")
-    numbered = pycoflow.read(save("flows.csv", text.replace("#a", "#1")))
+def test_an_id_that_is_no_commented_number_survives_a_trace(tmp_path):
+    def written(first):
+        builder = pycoflow.Builder(size_unit="MB").add_coflow(first, [(0, 1, 1)])
+        pycoflow.write(builder.add_coflow("b", [(0, 1, 2)]).build(), tmp_path / "trace.txt")
+        return tmp_path / "trace.txt"
+
+    assert pycoflow.read(written("#a")).coflow_ids == ("#a", "b")
     with pytest.warns(pycoflow.InputWarning, match='"#1" will be read as a comment'):
-        pycoflow.write(numbered, tmp_path / "trace.txt")
+        written("#1")
 
 
 def test_options_without_effect_get_a_warning(read, save):
