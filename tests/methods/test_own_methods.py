@@ -152,6 +152,13 @@ def test_a_failing_method_shows_its_own_traceback_and_the_others_go_on(folder, c
     assert traceback.count('File "') == 1 and "return 1 // 0" in traceback
 
 
+def test_a_failing_baseline_costs_no_result(folder, caplog):
+    comparison = pycoflow.compare(PAIR, ["fifo", "sebf"], against="own.py:Broken")
+    assert [result.value for result in comparison.results] == [11, 7]
+    assert [failure.method for failure in comparison.failures] == ["Broken"]
+    assert "return 1 // 0" in caplog.text
+
+
 def test_the_command_takes_own_methods(folder, command):
     line = ("flows.csv", "--against", "own:largest_first", "--json")
     summary = json.loads(command("solve", *line, "--method", "own.py:OneAtATime")[1])

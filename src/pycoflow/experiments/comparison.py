@@ -14,7 +14,7 @@ from pycoflow.errors import InputError
 from pycoflow.formats.hosts import FabricOptions, draws_only_for_ecmp, fabric_of, files_of
 from pycoflow.formats.source import AnyPath
 from pycoflow.methods.method import Method, MethodLike, explained, methods_of, with_baseline
-from pycoflow.methods.options import Options, options_of, runs_of
+from pycoflow.methods.options import Options, options_of
 from pycoflow.methods.table import COMPARED_ACROSS_FABRICS
 from pycoflow.model.compared import ComparisonData, Failure
 from pycoflow.model.draft import amount
@@ -98,7 +98,7 @@ def _run_on_each(
     stopped = False
 
     def record(problem: Problem, where: str, options: Options, error: BaseException) -> None:
-        cause, traceback = explained(error, [each.method for each in (options, baseline) if each])
+        cause, traceback = explained(error, [options.method])
         failures.append(Failure(options.method.label, problem.cores, cause + where))
         if traceback is not None and traceback not in tracebacks:
             tracebacks.add(traceback)
@@ -297,7 +297,9 @@ def compare(
     listed, against = with_baseline(methods_of(() if methods is None else methods), against)
     if not problems or not listed:
         raise InputError("a comparison needs at least one method and one number of cores.")
-    runs = runs_of(listed, shared)
+    runs = [shared.for_method(method) for method in listed]
+    if per_job and not any(run.per_job for run in runs):
+        raise InputError('--per-job is a form of the method "auto", so list that method too.')
     for method in listed:
         method.check_order(instance)
     short_mb = amount(short_mb, "short_mb", "the bins")

@@ -19,7 +19,6 @@ from pycoflow.formats.input_keys import check_keys, read_toml
 from pycoflow.formats.source import AnyPath, Source
 from pycoflow.methods.method import Method, methods_of, with_baseline
 from pycoflow.methods.options import SOLVING, Options, options_of
-from pycoflow.methods.table import Kind
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.limits import check_limit, whole_number
 from pycoflow.model.objectives import OBJECTIVES
@@ -119,18 +118,8 @@ def _runs(
         shared, classes=next(filter(None, counts), None), threads=1, keep_segments=False
     )
     plain = replace(first, classes=None, per_job=False, dscp=None)
-    runs = [
-        replace(plain, method=method)
-        if count is None
-        else replace(
-            first,
-            method=method,
-            classes=count,
-            per_job=first.per_job and method.kind is Kind.SEARCH,
-        )
-        for method in methods
-        for count in counts
-    ]
+    by_classes = [plain if count is None else replace(first, classes=count) for count in counts]
+    runs = [options.for_method(method) for method in methods for options in by_classes]
     if first.per_job and not any(run.per_job for run in runs):
         warn('per_job has no effect, since it is a form of the method "auto".')
     warn_of_idle_options(runs, against, fabrics)

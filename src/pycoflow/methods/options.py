@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -158,6 +158,10 @@ class Options:
         """Whether to go past the default effort."""
         return self.gap is not None or self.time_limit is not None
 
+    def for_method(self, method: Method) -> Options:
+        """The options that several methods share, for one of them. Only `auto` has `per_job`."""
+        return replace(self, method=method, per_job=self.per_job and method.kind is Kind.SEARCH)
+
     def thread_count(self) -> int:
         return self.threads or processors()
 
@@ -167,16 +171,6 @@ SOLVING: dict[str, Option] = {
     for each in fields(Options)
     if each.metadata
 }
-
-
-def runs_of(methods: Sequence[Method], shared: Options) -> list[Options]:
-    """Each method with the shared options. Of those, `per_job` applies only to `auto`."""
-    if shared.per_job and all(method.kind is not Kind.SEARCH for method in methods):
-        raise InputError('--per-job is a form of the method "auto", so list that method too.')
-    return [
-        replace(shared, method=method, per_job=shared.per_job and method.kind is Kind.SEARCH)
-        for method in methods
-    ]
 
 
 def options_of(arguments: Mapping[str, Any], **fixed: Any) -> Options:
