@@ -9,6 +9,9 @@ from typing import Protocol, TypeVar
 
 from pycoflow.progress import Clock
 
+_TRIAL_SHARE = 0.15
+"""After this share of its budget, a climb's gain so far is taken as its rate for the rest."""
+
 
 @dataclass
 class WorkBudget:
@@ -52,6 +55,7 @@ def climb(
     cost: float,
     patience: float = math.inf,
     tolerance: float = 0.0,
+    target: float = math.inf,
 ) -> T:
     """Hill-climb: go on from the result of each move that loses nothing.
 
@@ -63,9 +67,11 @@ def climb(
         cost: The estimated seconds of one move.
         patience: The loop stops after this many moves in a row without a gain.
         tolerance: The share of the value that a move may lose.
+        target: The value to beat. The default effort stops once it gains too slowly for that.
     """
     failures = 0
     took = 0.0
+    first_value = current.value
     while failures < patience and budget.allows(cost) and budget.clock.left() > took:
         began = budget.clock.elapsed()
         if (found := move(current, failures)) is None:
@@ -75,4 +81,8 @@ def climb(
         failures = 0 if found.value < current.value else failures + 1
         if found.value <= current.value * (1 + tolerance):
             current = found
+        if not budget.thorough and budget.spent > _TRIAL_SHARE * budget.seconds:
+            hope = (first_value - current.value) * (budget.seconds / budget.spent - 1)
+            if current.value - max(hope, 0.0) > target:
+                break
     return current

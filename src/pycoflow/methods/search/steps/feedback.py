@@ -75,7 +75,7 @@ class Feedback(Step):
 
         patience = min(self.patience, self.patience_per_coflow * len(graph.release))
         cost = self.placements_per_turn * state.seconds_per_placement
-        best = climb(state.placed, turn, budget, cost, patience)
+        best = climb(state.placed, turn, budget, cost, patience, target=state.value)
 
         def reorder(best: Placed, _: int) -> Placed:
             plan = best.plan._replace(order=topological(graph, best.done))

@@ -53,7 +53,7 @@ class Polish(Step):
             return state.keep(state.both(place, first, second))
 
         patience = 20 + 10 * len(state.placed.done)
-        climb(state.placed, move, budget, state.seconds_per_placement, patience)
+        climb(state.placed, move, budget, self.cost(state), patience, target=state.value)
 
     def _changed(self, state: SearchState, current: Placed, k: int) -> Plan:
         """Change coflow k's place, its cores, or the order of its flows."""
