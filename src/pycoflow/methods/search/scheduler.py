@@ -51,7 +51,8 @@ class Scheduler:
     def __init__(self, stages: list[Stage], state: SearchState) -> None:
         self._state = state
         left_out = state.parameters.left_out
-        self._stages = [[step for step in stage if step.name not in left_out] for stage in stages]
+        kept = ([step for step in stage if step.name not in left_out] for stage in stages)
+        self._stages = [stage for stage in kept if stage]
         self._accounts = {step: _Account() for stage in self._stages for step in stage}
         self.history: list[StepRun] = []
 

@@ -39,8 +39,9 @@ from pycoflow.model.objectives import Objective
 from pycoflow.model.problem import Problem
 
 
-def for_times(objective: Objective) -> Stage:
-    steps: Stage = [
+def for_times(objective: Objective) -> tuple[Stage, Stage]:
+    """The steps that find a good order, and those that then refine the schedule."""
+    finding: Stage = [
         NamedOrders(),
         Place(only_if_optimal=True),
         Policies(share=0.4),
@@ -48,29 +49,26 @@ def for_times(objective: Objective) -> Stage:
         Place(),
         PlaceInMatchings(),
         Feedback(seconds=0.4, share=0.5),
-        PassBlockers(),
-        Batches(seconds=0),
-        Polish(seconds=1.5, share=0.7),
     ]
+    refining: Stage = [PassBlockers(), Batches(seconds=0), Polish(seconds=1.5, share=0.7)]
     if objective.linear:
-        steps += [
+        refining += [
             MatchingPolicy(),
             Anneal(seconds=4.5),
             WholeProgram(seconds=2.0),
             Retime(seconds=0),
         ]
-    return steps
+    return finding, refining
 
 
-def for_deadlines() -> Stage:
-    return [
+def for_deadlines() -> tuple[Stage, Stage]:
+    finding: Stage = [
         Admit(seconds=0.25),
         PlanRates(seconds=1.0, share=0.6),
         NamedOrders(only_if_fast=True),
         Policies(only_if_fast=True, share=0.4),
-        Swap(seconds=0.5, share=0.9),
-        PolicyAfterInterrupt(),
     ]
+    return finding, [Swap(seconds=0.5, share=0.9), PolicyAfterInterrupt()]
 
 
 def for_bounds(objective: Objective) -> Stage:
@@ -81,25 +79,26 @@ def for_bounds(objective: Objective) -> Stage:
 
 
 def stages_for(problem: Problem, options: Options) -> list[Stage]:
-    """Every stage of a run. Methods other than `auto` have only those for routes."""
-    if not problem.needs_routes:
-        stages = _stages(problem.objective, options, plans_routes=False)
-    else:
-        stages = _stages(problem.objective, options, plans_routes=True)
-        on_fixed_routes = _stages(problem.objective, options, plans_routes=False)
-        stages.append([HashedRoutes(stages=on_fixed_routes)])
+    """Every stage of a run. Methods other than `auto` have only the steps for routes."""
+    finding, refining, proving, in_classes = _rows(problem.objective, options)
+    stages = [finding + refining + proving, in_classes]
+    if problem.needs_routes:
+        stages = [finding + proving, [PlanRoutes(share=0.5), *finding, *refining], in_classes]
+        finding, refining, proving, in_classes = _rows(problem.objective, options)
+        # Of the provers, only this one may find a schedule.
+        exact = [step for step in proving if step.name == "exact search"]
+        stages.append([HashedRoutes(stages=[finding + refining + exact, in_classes])])
     if options.per_job:
         stages.append([JobClasses(seconds=8.0, share=0.9)])
     return stages
 
 
-def _stages(objective: Objective, options: Options, plans_routes: bool) -> list[Stage]:
+def _rows(objective: Objective, options: Options) -> tuple[Stage, Stage, Stage, Stage]:
     if options.kind is not Kind.SEARCH or options.per_job:
-        return [[PlanRoutes()]] if plans_routes else []
-    scheduling = for_deadlines() if objective.counts_deadlines else for_times(objective)
-    stages = [scheduling + ([] if options.quick_bound else for_bounds(objective))]
-    if plans_routes:
-        stages.append([PlanRoutes(share=0.5), *scheduling])
+        return [], [], [], []
+    finding, refining = for_deadlines() if objective.counts_deadlines else for_times(objective)
+    proving = [] if options.quick_bound else for_bounds(objective)
+    in_classes: Stage = []
     if options.classes is not None:
-        stages.append([EnforceOrder(), ClassMoves(seconds=1.5, share=0.8)])
-    return stages
+        in_classes = [EnforceOrder(), ClassMoves(seconds=1.5, share=0.8)]
+    return finding, refining, proving, in_classes
