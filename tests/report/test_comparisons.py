@@ -122,3 +122,13 @@ def test_an_approximate_run_says_so():
     assert "This run is approximate" in words(inexact) and not inexact.to_dict()["exact"]
     mixed = dataclasses.replace(compared, results=(compared.results[0], inexact))
     assert "The runs of varys are approximate" in words(mixed)
+
+
+@pytest.mark.slow
+def test_the_answer_that_the_tutorial_quotes(example):
+    instance = pycoflow.read(example.with_name("cluster.toml"), rate="400Gbps", placement="random")
+    compared = pycoflow.compare(
+        instance, ["fair"], rails=8, rack_size=4, oversubscription=[1, 4, 8], quick_bound=True
+    )
+    page = (example.parent.parent / "docs" / "tutorial-training.md").read_text("utf-8")
+    assert compared.summary().startswith(page.partition("```text\n")[2].partition("\n```")[0])
