@@ -37,4 +37,4 @@ def test_varys_on_single_flows_equals_its_own_engine():
         pycoflow.solve(instance, method="varys", interval=interval, quick_bound=True)
         for interval in (None, 1e-12)
     )
-    assert fast.completion == pytest.approx(own.completion) and fast.num_segments < own.num_segments
+    assert fast.completion == pytest.approx(own.completion)

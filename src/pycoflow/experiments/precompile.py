@@ -9,11 +9,13 @@ import numpy as np
 from pycoflow.engine.online.simulator import Setup, simulate
 from pycoflow.formats.building import Builder
 from pycoflow.lazy import load
-from pycoflow.methods.plugins import ActiveFlows
+from pycoflow.methods.plugins import ActiveCoflows
 from pycoflow.methods.policies.simulate import SegmentStore
+from pycoflow.methods.search.annealing import Annealing
 from pycoflow.methods.search.colouring import in_matchings
 from pycoflow.methods.search.rate_plan import Planner, following
 from pycoflow.methods.table import METHODS
+from pycoflow.model.arrays import Floats
 from pycoflow.model.demand import demand_of
 from pycoflow.model.instance import Instance
 from pycoflow.model.problem import Problem
@@ -23,9 +25,9 @@ from pycoflow.report.utilisation import core_utilisation
 from pycoflow.solver.solving import solve
 
 
-class _OneAtATime:
-    def allocate(self, flows: ActiveFlows) -> list[bool]:
-        return [flow == flows.flow[0] for flow in flows.flow]
+class _ByBottleneck:
+    def rank(self, coflows: ActiveCoflows) -> Floats:
+        return coflows.bottleneck
 
 
 def _instance(linked: bool) -> Instance:
@@ -38,6 +40,12 @@ def _instance(linked: bool) -> Instance:
     return builder.build()
 
 
+def _anneal(problem: Problem) -> None:
+    demand = demand_of(problem)
+    core = np.zeros(len(demand.flows.duration), np.int64)
+    Annealing(problem, demand, demand.graph.order, core).sweep(0.0, np.random.default_rng(0))
+
+
 def exercise_method(method: str) -> None:
     """What a method needs on one core, with no precedence."""
     solve(_instance(linked=False), method=method, threads=1)
@@ -48,10 +56,11 @@ def exercise_all() -> None:
     instance = _instance(linked=True)
     for mode in ("divisible", "indivisible"):
         solve(instance, cores=2, mode=mode, objective="job-completion", threads=1)
-    solve(instance, method=_OneAtATime())
+    solve(instance, method=_ByBottleneck())
     problem = Problem(instance, 3, "indivisible")
     demand, done = demand_of(problem), solve(instance, method="fifo").completion
     in_matchings(demand)
+    _anneal(Problem(instance, 2))
     for code in problem.objective.provers.values():
         load(code)(problem, demand).advance(0.2, done, Clock(), 1)
     for method in METHODS[1:]:
@@ -61,7 +70,7 @@ def exercise_all() -> None:
     solve(instance, method="fifo", rack_size=1, spines=2, routing="planned", threads=1)
     solve(instance, classes=2, per_job=True, threads=1)
     timeline(result)
-    solve(instance, method="fifo", classes=2)
+    solve(instance, method="varys", classes=2)
     for linked in (False, True):
         tight = replace(_instance(linked), deadline=np.array([14.0, 13.0, 19.0, 16.0]))
         solve(tight, objective="late", threads=1)

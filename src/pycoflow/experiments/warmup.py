@@ -22,7 +22,7 @@ from pycoflow.jit.store import Store
 _Call = tuple[Kernel, tuple[Any, ...]]
 _LATE_NEEDS = (
     "pycoflow.methods.search.insertion.",
-    "pycoflow.engine.online.sharing._run_fair",
+    "pycoflow.engine.online.event_loop.",
     "pycoflow.checking.",
     "pycoflow.bounds.slices.",
 )

@@ -51,7 +51,9 @@ class ActiveFlows:
     capacity: Floats = field(default_factory=lambda: np.empty(0))
     """For each lane, the most that its shares may add up to. On the paper's fabric, 1."""
     uplinks: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    """For each flow, the lanes out of its sender's rack and into its receiver's, or two -1."""
+    """The columns of `links` after the ports, and at least two. With racks and spines alone, they
+    are the lanes out of the sender's rack and into the receiver's.
+    """
     links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """For each flow, a row of all its lanes, filled up with -1. The two ports come first."""
 

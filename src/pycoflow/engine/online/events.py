@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.traffic import FINISHED, Traffic
+from pycoflow.engine.online.traffic import FINISHED, Traffic, complete_coflow
 from pycoflow.jit import hot, inline
 from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints, group, owners
@@ -75,8 +75,9 @@ def take_ready(events: Events, traffic: Traffic, now: float) -> tuple[float, int
             events.entering[count] = k
             count += 1
         else:
-            traffic.done[k] = events.ready[k]
-            _release_successors(events, k, events.ready[k])
+            complete_coflow(traffic, k, events.ready[k])
+            events.counts[ADMITTED] += 1
+            release_finished(events, traffic)
     events.counts[ADMITTED] += count
     return now, count
 
@@ -84,16 +85,12 @@ def take_ready(events: Events, traffic: Traffic, now: float) -> tuple[float, int
 @hot
 def release_finished(events: Events, traffic: Traffic) -> None:
     for turn in range(events.counts[RELEASED], traffic.counts[FINISHED]):
-        _release_successors(events, traffic.finished[turn], traffic.done[traffic.finished[turn]])
+        j = traffic.finished[turn]
+        for arc in range(events.start[j], events.start[j + 1]):
+            k = events.successor[arc]
+            events.ready[k] = max(events.ready[k], traffic.done[j] + events.delay[k])
+            events.waiting[k] -= 1
+            if not events.waiting[k]:
+                push(events.heap, events.counts[QUEUED], events.ready, k)
+                events.counts[QUEUED] += 1
     events.counts[RELEASED] = traffic.counts[FINISHED]
-
-
-@hot
-def _release_successors(events: Events, j: int, done: float) -> None:
-    for arc in range(events.start[j], events.start[j + 1]):
-        k = events.successor[arc]
-        events.ready[k] = max(events.ready[k], done + events.delay[k])
-        events.waiting[k] -= 1
-        if not events.waiting[k]:
-            push(events.heap, events.counts[QUEUED], events.ready, k)
-            events.counts[QUEUED] += 1

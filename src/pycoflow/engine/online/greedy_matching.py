@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.arrival import least_backlog
+from pycoflow.engine.online.arrival import Cores, cores_of, least_backlog
 from pycoflow.engine.online.events import (
     Events,
     is_idle,
@@ -24,13 +24,13 @@ from pycoflow.engine.online.events import (
     take_ready,
 )
 from pycoflow.engine.online.ranking import NO_RANKING, Ranking, remaining_loads
-from pycoflow.engine.online.simulator import Setup, hand_over
-from pycoflow.engine.online.traffic import FINISHED, SEGMENTS, Traffic, complete_flow, idle_traffic
+from pycoflow.engine.online.simulator import Network, Setup
+from pycoflow.engine.online.traffic import FINISHED, SEGMENTS, Traffic, complete_flow
 from pycoflow.jit import helper, hot, inline, specialised
 from pycoflow.jit.heap import IndexedHeap, drop, first_key, indexed_heap, put
 from pycoflow.jit.sorting import sort_by
-from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, Flows, Loads
+from pycoflow.model.arrays import Floats, Ids, Ints, owners
+from pycoflow.model.demand import Flows, Loads
 from pycoflow.model.schedule import Segments
 
 _ROOM = 1 << 20
@@ -44,6 +44,11 @@ class _State(NamedTuple):
 
     traffic: Traffic
     batch: Segments
+    flow_number: Ids
+    coflow: Ids
+    lanes: Ids
+    """Each flow's sending and receiving lane."""
+    backlog: Floats
     left: Floats
     key: Floats
     """A flow's priority. For shortest-first, a running flow's is out of date: see `_holder_key`."""
@@ -67,49 +72,65 @@ class _State(NamedTuple):
 
 Rank = Callable[[Loads, Ints, Ranking], Ints]
 """A helper that orders the places of the active coflows, given their remaining loads."""
-EventLoop = Callable[[_State, Ranking, Events, Demand, float], float]
+EventLoop = Callable[[_State, Ranking, Events, Flows, Cores, float], float]
 
 
 def event_loop(rank: Rank) -> EventLoop:
     return specialised(_run, rank.__module__.rpartition(".")[2], _rank=rank)
 
 
-class GreedyMatching:
+class GreedyMatching(Network):
     def __init__(self, setup: Setup, loop: EventLoop, ranking: Ranking = NO_RANKING) -> None:
         """With no `ranking`, the flow with the least left goes first. The fabric must be ideal."""
-        self._setup, demand = setup, setup.demand
-        self.traffic = traffic = idle_traffic(setup.problem, demand)
-        self._loop, self._ranking = loop, ranking
-        flows, lanes = len(traffic.number), len(traffic.backlog)
+        super().__init__(setup)
+        self._loop = loop
+        self._ranking = ranking
+        self._segments = 0
+        given, cores = setup.demand.flows, cores_of(setup.demand.links)
+        flows, lanes, coflows = len(given.number), len(cores.capacity), len(given.start) - 1
         nodes = np.arange(2 * flows + lanes, dtype=np.int32)
         self._spare = Segments.empty(_ROOM + 4 * lanes)
         self._state = _State(
-            traffic,
-            Segments.empty(_ROOM + 4 * lanes),
-            demand.flows.duration.copy(),
-            demand.flows.duration.copy(),
-            np.zeros(flows),
-            nodes,
-            nodes.copy(),
-            np.full(lanes, -1, np.int32),
-            nodes[2 * flows :].copy(),
-            indexed_heap(lanes),
-            indexed_heap(lanes),
-            ranking is NO_RANKING,
-            setup.problem.splits,
-            np.arange(len(traffic.done), dtype=np.float64),
-            np.zeros(len(traffic.done) + 1, np.int64),
+            traffic=self.traffic,
+            batch=Segments.empty(_ROOM + 4 * lanes),
+            flow_number=given.number,
+            coflow=owners(given.start).astype(np.int32),
+            lanes=given.path.copy(),
+            backlog=cores.backlog,
+            left=given.duration.copy(),
+            key=given.duration.copy(),
+            since=np.zeros(flows),
+            following=nodes,
+            preceding=nodes.copy(),
+            holder=np.full(lanes, -1, np.int32),
+            cursor=nodes[2 * flows :].copy(),
+            offers=indexed_heap(lanes),
+            finishes=indexed_heap(lanes),
+            shortest_first=ranking is NO_RANKING,
+            splits=setup.problem.splits,
+            number=np.arange(coflows, dtype=np.float64),
+            active=np.zeros(coflows + 1, np.int64),
         )
+        self._cores = cores
 
-    def run(self, events: Events, now: float) -> float:
-        now = self._loop(self._state, self._ranking, events, self._setup.demand, now)
+    def run(self) -> None:
+        flows = self.setup.demand.flows
+        self.now = self._loop(self._state, self._ranking, self.events, flows, self._cores, self.now)
         if self.traffic.counts[SEGMENTS] >= _ROOM:
             self.flush()
-        return now
 
     def flush(self) -> None:
-        hand_over(self._state.batch, self.traffic, self._setup)
+        self._segments += int(self.traffic.counts[SEGMENTS])
+        self.hand_over(self._state.batch)
         self._state, self._spare = self._state._replace(batch=self._spare), self._state.batch
+
+    @property
+    def exact(self) -> bool:
+        return True
+
+    @property
+    def work(self) -> int:
+        return self._segments
 
 
 @inline
@@ -147,17 +168,15 @@ def _record(state: _State, flow: int, now: float) -> None:
     traffic, batch, sent = state.traffic, state.batch, now - state.since[flow]
     if sent > 0:
         used = traffic.counts[SEGMENTS]
-        batch.flow[used], batch.core[used] = (
-            traffic.number[flow],
-            traffic.lanes[flow, 0] // traffic.num_links,
-        )
+        batch.flow[used] = state.flow_number[flow]
+        batch.core[used] = traffic.core[flow]
         batch.start[used], batch.end[used], batch.share[used] = state.since[flow], now, 1.0
         traffic.counts[SEGMENTS] += 1
         state.left[flow], state.since[flow] = max(state.left[flow] - sent, 1e-300), now
         if state.shortest_first:
             state.key[flow] = state.left[flow]
         for side in range(2):
-            traffic.backlog[traffic.lanes[flow, side]] -= sent
+            state.backlog[state.lanes[flow, side]] -= sent
 
 
 @hot
@@ -170,7 +189,7 @@ def _offer(state: _State, lane: int, node: int, now: float) -> None:
         key = state.key[flow]
         if mine >= 0 and not _ahead(key, flow, _holder_key(state, mine, now), mine):
             break
-        competitor = state.holder[state.traffic.lanes[flow, 1 - (node & 1)]]
+        competitor = state.holder[state.lanes[flow, 1 - (node & 1)]]
         if competitor < 0 or _ahead(key, flow, _holder_key(state, competitor, now), competitor):
             state.cursor[lane] = node
             put(state.offers, lane, key, flow)
@@ -183,10 +202,10 @@ def _offer(state: _State, lane: int, node: int, now: float) -> None:
 def _stop(state: _State, flow: int, now: float, finished: bool) -> None:
     """Take a flow off its lanes. Only waiting flows are listed, so a preempted one rejoins."""
     _record(state, flow, now)
-    drop(state.finishes, state.traffic.lanes[flow, 0])
+    drop(state.finishes, state.lanes[flow, 0])
     heads = 2 * len(state.left)
     for side in range(2):
-        lane = state.traffic.lanes[flow, side]
+        lane = state.lanes[flow, side]
         state.holder[lane] = -1
         if not finished:
             _link(state, 2 * flow + side, heads + lane)
@@ -194,7 +213,7 @@ def _stop(state: _State, flow: int, now: float, finished: bool) -> None:
 
 @hot
 def _settle(state: _State, now: float) -> None:
-    lanes, heads = state.traffic.lanes, 2 * len(state.left)
+    lanes, heads = state.lanes, 2 * len(state.left)
     while state.offers.size[0]:
         lane = state.offers.item[0]
         node = state.cursor[lane]
@@ -238,7 +257,7 @@ def _pause(state: _State, now: float, clear: bool) -> None:
 @hot
 def _add_to_lanes(state: _State, flows: Ints, now: float) -> None:
     """Merge flows, sorted by key, into their lanes' lists."""
-    lanes, heads = state.traffic.lanes, 2 * len(state.left)
+    lanes, heads = state.lanes, 2 * len(state.left)
     for flow in flows:
         for side in range(2):
             state.cursor[lanes[flow, side]] = heads + lanes[flow, side]
@@ -257,7 +276,9 @@ def _add_to_lanes(state: _State, flows: Ints, now: float) -> None:
 _rank: Rank
 
 
-def _run(state: _State, ranking: Ranking, events: Events, demand: Demand, now: float) -> float:
+def _run(
+    state: _State, ranking: Ranking, events: Events, given: Flows, cores: Cores, now: float
+) -> float:
     traffic, steps, freed = state.traffic, 0, np.empty(len(state.holder), np.int64)
     while steps < _STEPS_AT_ONCE and traffic.counts[SEGMENTS] < _ROOM:
         now, count = take_ready(events, traffic, now)
@@ -265,21 +286,21 @@ def _run(state: _State, ranking: Ranking, events: Events, demand: Demand, now: f
             break
         if count:
             coflows = events.entering[:count]
-            if len(demand.links.speed) > 1 or not state.shortest_first:
+            if len(cores.lane) > 1 or not state.shortest_first:
                 _pause(state, now, not state.shortest_first)
-            if len(demand.links.speed) > 1:
-                least_backlog(
-                    demand.flows, demand.loads, demand.links, traffic, coflows, state.splits
-                )
+            if len(cores.lane) > 1:
+                _choose_cores(given, cores, coflows, state.splits, traffic.core, state.lanes)
             if state.shortest_first:  # Ties go to the lower flow, so coflows must come in order.
                 sort_by(coflows, state.number, np.empty(count, np.int64))
             else:
                 coflows = _active_with(state, coflows)
-            start, flows = _unfinished_flows(state, demand.flows, coflows)
+            start, flows = _unfinished_flows(state, given, coflows)
             if state.shortest_first:
                 sort_by(flows, state.left, np.empty(len(flows), np.int64))
             else:
-                loads = _loads(state, start, flows, ranking)
+                loads = remaining_loads(
+                    start[:-1], start[1:], flows, given.path, state.left, ranking.capacity
+                )
                 flows = _in_order(state, start, flows, _rank(loads, coflows, ranking))  # noqa: F821
             _add_to_lanes(state, flows, now)
             steps += len(flows)
@@ -320,17 +341,18 @@ def _unfinished_flows(state: _State, flows: Flows, coflows: Ints) -> tuple[Ints,
     return start, found
 
 
-@helper
-def _loads(state: _State, start: Ints, flows: Ints, ranking: Ranking) -> Loads:
-    src, dst = np.empty(len(flows), np.uint32), np.empty(len(flows), np.uint32)
-    left, inner = np.empty(len(flows)), np.empty((len(flows), 0), np.uint32)
-    for at, f in enumerate(flows):
-        src[at], dst[at], left[at] = (
-            state.traffic.lanes[f, 0],
-            state.traffic.lanes[f, 1],
-            state.left[f],
-        )
-    return remaining_loads(start, src, dst, inner, left, ranking.capacity, len(state.holder))
+@hot
+def _choose_cores(
+    given: Flows, cores: Cores, coflows: Ints, splits: bool, core: Ids, lanes: Ids
+) -> None:
+    for k in coflows:
+        low, high = given.start[k], given.start[k + 1]
+        together = 1 if splits else high - low
+        for first in range(low, high, together):
+            least_backlog(cores, given, first, first + together, core)
+        for f in range(low, high):
+            for side in range(2):
+                lanes[f, side] = cores.lane[core[f], given.path[f, side]]
 
 
 @helper
@@ -359,8 +381,8 @@ def _advance(state: _State, freed: Ints, now: float, until: float) -> float:
                 break
             _stop(state, flow, now, True)
             state.left[flow] = 0.0
-            complete_flow(traffic, traffic.coflow[flow], now)
-            freed[count], freed[count + 1] = traffic.lanes[flow, 0], traffic.lanes[flow, 1]
+            complete_flow(traffic, state.coflow[flow], now)
+            freed[count], freed[count + 1] = state.lanes[flow, 0], state.lanes[flow, 1]
             count += 2
         for lane in freed[:count]:
             _offer(state, lane, heads + lane, now)

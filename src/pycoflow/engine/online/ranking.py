@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.rates import Lanes
+from pycoflow.engine.online.active import Indices
 from pycoflow.jit import helper
-from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Loads
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
@@ -35,23 +35,24 @@ def ranking_of(problem: Problem) -> Ranking:
 
 @helper
 def remaining_loads(
-    start: Ints, src: Lanes, dst: Lanes, inner: Lanes, left: Floats, capacity: Floats, lanes: int
+    start: Ints, stop: Ints, listed: Indices | Ints, path: Ids, left: Floats, capacity: Floats
 ) -> Loads:
-    """The loads of the coflows whose flows begin at `start`, by link and over all cores."""
-    count, hops = len(start) - 1, 2 + inner.shape[1]
-    room = min(hops * start[count], count * len(capacity))
+    """The loads, by link and over all cores, of the coflows with the flows `listed[start:stop]`."""
+    count, room = len(start), 0
+    for c in range(count):
+        room += min(path.shape[1] * (stop[c] - start[c]), len(capacity))
     loads = Loads(np.zeros(count + 1, np.int64), np.empty(room, np.int64), np.zeros(room), left[:0])
     entry, used = np.zeros(len(capacity), np.int64), 0
     for c in range(count):
-        for f in range(start[c], start[c + 1]):
-            for hop in range(hops):
-                lane = src[f] if hop == 0 else dst[f] if hop == 1 else inner[f, hop - 2]
-                if lane < lanes:
-                    link = lane if lane < len(capacity) else lane % len(capacity)
-                    if entry[link] <= loads.start[c]:  # Entries count from 1 here.
-                        loads.port[used] = link
-                        used += 1
-                        entry[link] = used
-                    loads.load[entry[link] - 1] += left[f] / capacity[link]
+        for f in listed[start[c] : stop[c]]:
+            for hop in range(path.shape[1]):
+                link = path[f, hop]
+                if link < 0:
+                    break
+                if entry[link] <= loads.start[c]:  # Entries count from 1 here.
+                    loads.port[used] = link
+                    used += 1
+                    entry[link] = used
+                loads.load[entry[link] - 1] += left[f] / capacity[link]
         loads.start[c + 1] = used
     return loads

@@ -1,17 +1,19 @@
 """Running a simulated network to its end.
 
-Each network has a compiled event loop, which returns here only to hand over a batch of segments, to
-report progress and to let Ctrl-C through.
+Each network has a compiled event loop, which returns here only to ask the policy, to hand over a
+batch of segments, to report progress and to let Ctrl-C through.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple
 
-from pycoflow.engine.online.events import QUEUED, RELEASED, Events, events_of, is_idle
-from pycoflow.engine.online.traffic import SEGMENTS, Traffic
-from pycoflow.model.arrays import Floats
+from pycoflow.engine.online.events import QUEUED, RELEASED, events_of, is_idle
+from pycoflow.engine.online.traffic import SEGMENTS, idle_traffic
+from pycoflow.model.answer import ClassChange
+from pycoflow.model.arrays import Floats, Ids
 from pycoflow.model.demand import Demand
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule, Segments
@@ -21,16 +23,6 @@ Sink = Callable[[Schedule], None]
 """Takes batches of segments in order of time. A batch holds until the next is taken."""
 
 
-class Network(Protocol):
-    traffic: Traffic
-
-    def run(self, events: Events, now: float) -> float:
-        """Go on from this time for a short while. Returns the time then."""
-
-    def flush(self) -> None:
-        """Hand over every segment so far."""
-
-
 class Setup(NamedTuple):
     """What a policy's network is made from."""
 
@@ -38,23 +30,59 @@ class Setup(NamedTuple):
     demand: Demand
     sink: Sink
     interval: float | Literal["coflows"] | None = None
+    classes: int | None = None
+    """If given, only so many priority classes enforce the policy's order."""
+    noted: bool = False
+    """Whether to list each change of class."""
+    cores: Ids | None = None
+    """Of each flow of the demand. By default they are chosen on arrival."""
 
 
-def hand_over(batch: Segments, traffic: Traffic, setup: Setup) -> None:
-    """The caller goes on in its spare batch, so that the sink may work on this one meanwhile."""
-    sink, origin = setup.sink, setup.problem.instance.origin
-    used, traffic.counts[SEGMENTS] = traffic.counts[SEGMENTS], 0
-    sink(Schedule(*batch.first(used), origin))
+class Network(ABC):
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.traffic = idle_traffic(setup.demand)
+        self.events = events_of(setup.demand.graph)
+        self.now = 0.0
+        self.changes: list[ClassChange] = []
+
+    @abstractmethod
+    def run(self) -> None:
+        """Go on for a short while."""
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Hand over every segment so far."""
+
+    @property
+    @abstractmethod
+    def exact(self) -> bool:
+        """False if rates were held past the end of a flow."""
+
+    @property
+    @abstractmethod
+    def work(self) -> int:
+        """About how many rates it has computed, as a measure of its cost."""
+
+    @property
+    def done(self) -> bool:
+        return not self.events.counts[QUEUED] and is_idle(self.events)
+
+    def hand_over(self, batch: Segments) -> None:
+        """The caller goes on in a spare batch, so that the sink may work on this one meanwhile."""
+        used = self.traffic.counts[SEGMENTS]
+        self.traffic.counts[SEGMENTS] = 0
+        self.setup.sink(Schedule(*batch.first(used), self.setup.problem.instance.origin))
 
 
 def simulate(demand: Demand, network: Network, clock: Clock) -> Floats:
     """Run the network to the end. Returns each coflow's completion."""
-    events, now, reported = events_of(demand.graph), 0.0, 0
-    while events.counts[QUEUED] or not is_idle(events):
+    reported = 0
+    while not network.done:
         clock.check()
-        now = network.run(events, now)
-        if (finished := int(events.counts[RELEASED])) >= reported + 16:
-            clock.say(f"simulating: {finished:,} of {len(events.ready):,} coflows")
+        network.run()
+        if (finished := int(network.events.counts[RELEASED])) >= reported + 16:
+            clock.say(f"simulating: {finished:,} of {len(demand.longest):,} coflows")
             reported = finished
     network.flush()
     return network.traffic.done

@@ -7,47 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.jit import inline
-from pycoflow.model.arrays import Floats, Ids, Ints, owners
+from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Demand
-from pycoflow.model.problem import Problem
 
 
 class Traffic(NamedTuple):
-    """What every kind of network keeps track of. A lane is one port of one core."""
-
-    number: Ids
-    coflow: Ids
-    lanes: Ids
-    """Each flow's sending and receiving lane."""
-    backlog: Floats
-    """The work left on each lane."""
-    capacity: Floats
-    """Of each lane, as a multiple of the instance's rate."""
+    core: Ids
+    """Of each flow that has arrived."""
     unfinished: Ints
+    """How many flows each coflow has left."""
     done: Floats
     finished: Ints
     """The coflows that have completed, in turn."""
     counts: Ints
-    num_links: int
 
 
 # Cells of `Traffic.counts`.
 FINISHED, SEGMENTS = range(2)
 
 
-def idle_traffic(problem: Problem, demand: Demand) -> Traffic:
+def idle_traffic(demand: Demand) -> Traffic:
     flows, count = demand.flows, len(demand.longest)
     return Traffic(
-        flows.number,
-        owners(flows.start).astype(np.int32),
-        flows.path[:, :2].copy(),
-        np.zeros(problem.cores * demand.num_links),
-        demand.links.lane_capacity(),
-        np.diff(flows.start),
-        np.zeros(count),
-        np.empty(count, np.int64),
-        np.zeros(2, np.int64),
-        demand.num_links,
+        core=np.zeros(len(flows.duration), np.int32),
+        unfinished=np.diff(flows.start),
+        done=np.zeros(count),
+        finished=np.empty(count, np.int64),
+        counts=np.zeros(2, np.int64),
     )
 
 
@@ -56,5 +42,11 @@ def complete_flow(traffic: Traffic, k: int, time: float) -> None:
     traffic.unfinished[k] -= 1
     traffic.done[k] = max(traffic.done[k], time)
     if traffic.unfinished[k] == 0:
-        traffic.finished[traffic.counts[FINISHED]] = k
-        traffic.counts[FINISHED] += 1
+        complete_coflow(traffic, k, traffic.done[k])
+
+
+@inline
+def complete_coflow(traffic: Traffic, k: int, time: float) -> None:
+    traffic.done[k] = time
+    traffic.finished[traffic.counts[FINISHED]] = k
+    traffic.counts[FINISHED] += 1

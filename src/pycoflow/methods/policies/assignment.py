@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.rates import Lanes
+from pycoflow.engine.online.active import Indices
 from pycoflow.jit import helper
 from pycoflow.model.arrays import Floats, Ints
 
 
 @helper
-def heaviest_matching(src: Lanes, dst: Lanes, weight: Floats, lanes: int) -> Ints:
+def heaviest_matching(src: Indices, dst: Indices, weight: Floats, lanes: int) -> Ints:
     """The edges of the matching. Senders and receivers are distinct numbers below `lanes`."""
     first, following = _heaviest_edges(src, dst, weight, lanes)
     potential, distance = np.zeros(lanes), np.zeros(lanes)
@@ -80,7 +80,7 @@ def heaviest_matching(src: Lanes, dst: Lanes, weight: Floats, lanes: int) -> Int
 
 
 @helper
-def _heaviest_edges(src: Lanes, dst: Lanes, weight: Floats, lanes: int) -> tuple[Ints, Ints]:
+def _heaviest_edges(src: Indices, dst: Indices, weight: Floats, lanes: int) -> tuple[Ints, Ints]:
     """For each sender, a linked list of its heaviest edge to each receiver, counted from 1."""
     first, following = np.zeros(lanes, np.int64), np.empty(len(src), np.int64)
     for edge in range(len(src) - 1, -1, -1):

@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.rates import Active, LaneState, give, least, ranked, take_all
-from pycoflow.engine.online.sharing import Sharing, State, event_loop_in_python
+from pycoflow.engine.online.active import ACTIVE, FlowState, Slots, add, least
+from pycoflow.engine.online.event_loop import Asks
+from pycoflow.engine.online.rates import take_all
+from pycoflow.engine.online.service import Order, Service, Share, rank
+from pycoflow.engine.online.sharing import Sharing
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.jit import kernel
 from pycoflow.model.arrays import Floats, Ids, Ints
@@ -28,24 +31,41 @@ class PlannedRates(NamedTuple):
 
 def network(setup: Setup, plan: PlannedRates, key: Floats, core: Ids) -> Network:
     """`key` has an entry for each coflow, and `core` one for each flow of the demand."""
-    rates = np.zeros(len(core))
+    return _Following(setup._replace(cores=core), plan, key)
 
-    def allocate(state: State, now: float) -> float:
-        span = int(np.searchsorted(plan.edges, now, "right")) - 1
+
+class _Following(Sharing):
+    asks = Asks.ALWAYS
+
+    def __init__(self, setup: Setup, plan: PlannedRates, key: Floats) -> None:
+        super().__init__(setup, Service(Share.GIVEN, key=key))
+        self._plan = plan
+        self._rates = np.zeros(len(self.traffic.core))
+
+    def decide(self) -> None:
+        plan, state = self._plan, self.state
+        span = int(np.searchsorted(plan.edges, self.now, "right")) - 1
         current = plan.span == span
-        rates[plan.flow[current]] = plan.rate[current]
-        _follow(state.active, state.room, state.coflows[0], rates, key)
-        rates[plan.flow[current]] = 0
-        return float(plan.edges[span + 1]) if span + 1 < len(plan.edges) else np.inf
-
-    return Sharing(setup, event_loop_in_python(allocate), cores=core)
+        self._rates[plan.flow[current]] = plan.rate[current]
+        _follow(
+            state.flows, state.slots, state.room.free, state.order, self._rates, self.service.key
+        )
+        self._rates[plan.flow[current]] = 0
+        self.until = float(plan.edges[span + 1]) if span + 1 < len(plan.edges) else np.inf
 
 
 @kernel
-def _follow(active: Active, room: LaneState, coflows: int, rates: Floats, key: Floats) -> None:
-    for f in range(active.start[coflows]):
-        rate = min(rates[active.flow[f]], least(active, room.free, f))
-        if rate > 0:
-            give(active, room, f, rate)
-    for c in ranked(active, coflows, key):
-        take_all(active, room, active.start[c], active.start[c + 1])
+def _follow(
+    flows: FlowState, slots: Slots, free: Floats, order: Order, rates: Floats, key: Floats
+) -> None:
+    for c in slots.active[: slots.counts[ACTIVE]]:
+        slots.served[c] = True
+        order.key[c] = key[slots.coflow[c]]
+        for f in flows.listed[slots.start[c] : slots.stop[c]]:
+            rate = min(rates[f], least(flows.lanes, free, f))
+            if rate > 0:
+                flows.rate[f] = rate
+                add(flows.lanes, free, f, -rate)
+    rank(slots, order)
+    for c in order.slot[: slots.counts[ACTIVE]]:
+        take_all(flows, free, slots.start[c], slots.stop[c])

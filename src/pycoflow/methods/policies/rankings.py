@@ -2,33 +2,73 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pycoflow.engine.online.ranking import Ranking, remaining_loads
-from pycoflow.engine.online.rates import Active, LaneState
-from pycoflow.jit import helper
+from pycoflow.engine.online.active import ACTIVE, FlowState, Slots
+from pycoflow.engine.online.event_loop import Asks
+from pycoflow.engine.online.ranking import Ranking, ranking_of, remaining_loads
+from pycoflow.engine.online.service import Service, Share
+from pycoflow.engine.online.sharing import Sharing
+from pycoflow.engine.online.simulator import Setup
+from pycoflow.jit import helper, kernel
 from pycoflow.jit.sorting import sorted_by
 from pycoflow.methods.orders.bssi import bssi_order
-from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.demand import Loads
 
+SetKeys = Callable[[FlowState, Slots, Ids, Ranking, Floats], None]
+"""From the active flows and their links, it sets the key of each active coflow."""
+
+
+class RankedOnArrival(Sharing):
+    """The active coflows are ranked anew at each arrival, and keep that order until the next."""
+
+    asks = Asks.ON_ARRIVAL
+
+    def __init__(self, setup: Setup, set_keys: SetKeys) -> None:
+        super().__init__(setup, Service(Share.GREEDY, key=np.zeros(len(setup.demand.longest))))
+        self._set_keys = set_keys
+        self._ranking = ranking_of(setup.problem)
+
+    def decide(self) -> None:
+        flows, slots, path = self.state.flows, self.state.slots, self.setup.demand.flows.path
+        self._set_keys(flows, slots, path, self._ranking, self.service.key)
+
 
 @helper
-def active_loads(active: Active, room: LaneState, coflows: int, ranking: Ranking) -> Loads:
-    start, lanes = active.start[: coflows + 1], len(room.capacity) - 1
-    return remaining_loads(
-        start, active.src, active.dst, active.inner, active.left, ranking.capacity, lanes
-    )
+def loads_of(flows: FlowState, slots: Slots, chosen: Ints, path: Ids, capacity: Floats) -> Loads:
+    """What each of these slots has left on each link."""
+    start, stop = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
+    for place, c in enumerate(chosen):
+        start[place], stop[place] = slots.start[c], slots.stop[c]
+    return remaining_loads(start, stop, flows.listed, path, flows.left, capacity)
 
 
-@helper
-def by_bottleneck(loads: Loads) -> Ints:
-    """Varys's order: the places of the coflows, from the least remaining bottleneck up."""
-    bottleneck = np.zeros(len(loads.start) - 1)
-    for c in range(len(bottleneck)):
-        for e in range(loads.start[c], loads.start[c + 1]):
-            bottleneck[c] = max(bottleneck[c], loads.load[e])
-    return sorted_by(bottleneck)
+@kernel
+def bottleneck_keys(
+    flows: FlowState, slots: Slots, path: Ids, ranking: Ranking, key: Floats
+) -> None:
+    """Varys's order: from the least remaining bottleneck up."""
+    active = slots.active[: slots.counts[ACTIVE]]
+    loads = loads_of(flows, slots, active, path, ranking.capacity)
+    for place, c in enumerate(active):
+        bottleneck = 0.0
+        for e in range(loads.start[place], loads.start[place + 1]):
+            bottleneck = max(bottleneck, loads.load[e])
+        key[slots.coflow[c]] = bottleneck
+
+
+@kernel
+def bssi_keys(flows: FlowState, slots: Slots, path: Ids, ranking: Ranking, key: Floats) -> None:
+    active = slots.active[: slots.counts[ACTIVE]]
+    coflows = np.empty(len(active), np.int64)
+    for place, c in enumerate(active):
+        coflows[place] = slots.coflow[c]
+    loads = loads_of(flows, slots, active, path, ranking.capacity)
+    for turn, place in enumerate(by_bssi(loads, coflows, ranking)):
+        key[coflows[place]] = turn
 
 
 @helper
@@ -63,10 +103,3 @@ def by_bssi(loads: Loads, coflows: Ints, ranking: Ranking) -> Ints:
     for c in range(count):
         key[c] = place[unit[c]]
     return sorted_by(key)
-
-
-@helper
-def note_order(active: Active, order: Ints, key: Floats) -> None:
-    """Keep an order of the active coflows, as a key for each."""
-    for place, c in enumerate(order):
-        key[active.coflow[c]] = place

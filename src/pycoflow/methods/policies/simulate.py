@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.engine.online.simulator import Setup, Sink, simulate
+from pycoflow.engine.online.sending import SAME_RATE
+from pycoflow.engine.online.simulator import Network, Setup, Sink, simulate
 from pycoflow.lazy import load
 from pycoflow.methods.plugins import Aalo, Policy, RankingPolicy
 from pycoflow.methods.table import TABLE
 from pycoflow.model.answer import ClassChange
-from pycoflow.model.arrays import Floats, Ints, ranks
-from pycoflow.model.schedule import Schedule
+from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.schedule import Schedule, Segments, segments_of
 from pycoflow.progress import Clock
 
 MOST_SEGMENTS = 8_000_000
@@ -24,13 +25,16 @@ class SegmentStore:
     """A sink that keeps segments. Once they are too many, it hands them all to `overflow`."""
 
     def __init__(self, overflow: Sink | None = None, wanted: bool = True) -> None:
-        self._most = MOST_SEGMENTS if wanted else -1
-        self._overflow, self._parts, self.segments = overflow, list[Schedule](), 0
+        self._overflow = overflow
+        self._parts: list[Schedule] = []
+        self._kept = wanted
+        self.segments = 0
 
     def __call__(self, part: Schedule) -> None:
         self.segments += len(part)
-        if self.segments <= self._most:
-            self._parts.append(part.copy())
+        self._kept &= self.segments <= MOST_SEGMENTS
+        if self._kept:
+            self._parts += [part.copy()] if len(part) else []
             return
         if self._overflow is not None:
             for held in (*self._parts, part):
@@ -38,7 +42,28 @@ class SegmentStore:
         self._parts.clear()
 
     def schedule(self, origin: float) -> Schedule | None:
-        return Schedule.join(self._parts, origin) if self.segments <= self._most else None
+        """The segments that only the end of a batch had cut are whole again in it."""
+        if not self._kept:
+            return None
+        parts = self._parts
+        for later in range(len(parts) - 1, 0, -1):
+            parts[later] = _continued(parts[later - 1], parts[later])
+        self._parts = [Schedule.join(parts, origin)]
+        self.segments = len(self._parts[0])
+        return self._parts[0]
+
+
+def _continued(earlier: Schedule, later: Schedule) -> Schedule:
+    """Extend the earlier batch's segments by those that continue them. Returns the other ones."""
+    cut = later.start.min(initial=np.inf)
+    tails, heads = np.flatnonzero(earlier.end == cut), np.flatnonzero(later.start == cut)
+    _, tail, head = np.intersect1d(earlier.flow[tails], later.flow[heads], return_indices=True)
+    tail, head = tails[tail], heads[head]
+    same = np.isclose(earlier.share[tail], later.share[head], rtol=SAME_RATE, atol=0)
+    earlier.end[tail[same]] = later.end[head[same]]
+    kept = np.ones(len(later), np.bool_)
+    kept[head[same]] = False
+    return Schedule(*Segments._make(column[kept] for column in segments_of(later)), later.origin)
 
 
 class Run(NamedTuple):
@@ -46,8 +71,8 @@ class Run(NamedTuple):
     """Each coflow's completion."""
     exact: bool
     """False if rates were held past the end of a flow."""
-    changes: Sequence[ClassChange] = ()
-    work: int = 0
+    changes: Sequence[ClassChange]
+    work: int
     """About how many rates were computed, as a measure of the cost."""
 
 
@@ -63,76 +88,27 @@ def simulate_policy(
     With `classes`, only so many priority classes enforce the order. If `noted`, the run lists each
     change of class.
     """
-    return _counted(lambda own: _simulate_policy(policy, own, clock, classes, noted), setup)
-
-
-def _counted(play: Callable[[Setup], Run], setup: Setup) -> Run:
-    sizes = []
-
-    def sink(part: Schedule) -> None:
-        sizes.append(len(part))
-        setup.sink(part)
-
-    run = play(setup._replace(sink=sink))
-    return run._replace(work=sum(sizes))
-
-
-def _simulate_policy(
-    policy: str | Aalo | Policy | RankingPolicy | Ints,
-    setup: Setup,
-    clock: Clock,
-    classes: int | None,
-    noted: bool,
-) -> Run:
-    if classes is not None:
-        assert isinstance(policy, str | np.ndarray)
-        return _in_classes(policy, classes, setup, clock, noted)
-    if isinstance(policy, np.ndarray):
-        from pycoflow.methods.policies.sincronia import in_order
-
-        network = in_order(setup, ranks(policy).astype(float))
-        return Run(simulate(setup.demand, network, clock), _is_exact(setup))
-    return Run(run_policy(policy, setup, clock), _is_exact(setup))
-
-
-def _is_exact(setup: Setup) -> bool:
-    small = len(setup.demand.flows.duration) < 10_000
-    return setup.interval == 0 or (small and setup.interval in (None, "coflows"))
-
-
-def run_policy(policy: str | Aalo | Policy | RankingPolicy, setup: Setup, clock: Clock) -> Floats:
-    """Each coflow's completion. The segments go to the sink."""
+    setup = setup._replace(classes=classes, noted=noted and classes is not None)
     if isinstance(policy, str):
         network = load(TABLE[policy].code)(setup)
     elif isinstance(policy, Aalo):
         network = load(TABLE["aalo"].code)(setup, policy)
+    elif isinstance(policy, np.ndarray):
+        network = load("methods.policies.sincronia:in_order")(setup, policy)
     else:
         network = load("methods.policies.users:network")(setup, policy)
-    return simulate(setup.demand, network, clock)
+    return _run(network, clock)
 
 
 def run_job_classes(job_class: Ints, setup: Setup, clock: Clock) -> Run:
-    from pycoflow.methods.policies.job_classes import network
-
-    def play(own: Setup) -> Run:
-        return Run(simulate(own.demand, network(own, job_class), clock), _is_exact(own))
-
-    return _counted(play, setup)
+    return _run(load("methods.policies.fair:by_job_class")(setup, job_class), clock)
 
 
-def run_in_classes(
-    order: str | Ints, classes: int, setup: Setup, clock: Clock
-) -> Sequence[ClassChange]:
-    return _in_classes(order, classes, setup, clock, True).changes
+def _run(network: Network, clock: Clock) -> Run:
+    simulate(network.setup.demand, network, clock)
+    return run_of(network)
 
 
-def _in_classes(order: str | Ints, classes: int, setup: Setup, clock: Clock, noted: bool) -> Run:
-    """Enforce a fixed order, or the named policy's. The segments go to the sink."""
-    from pycoflow.methods.policies.classes import InClasses
-
-    if isinstance(order, str):
-        keys = load(TABLE[order].order or "")(setup.problem, setup.demand)
-        network = InClasses(setup, keys, 1 if order == "fair" else classes, noted)
-    else:
-        network = InClasses(setup, ranks(order).astype(float), classes, noted)
-    return Run(simulate(setup.demand, network, clock), _is_exact(setup), network.changes)
+def run_of(network: Network) -> Run:
+    """Of a network that is done."""
+    return Run(network.traffic.done, network.exact, network.changes, network.work)

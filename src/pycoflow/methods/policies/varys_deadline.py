@@ -9,49 +9,56 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.rates import (
-    Active,
-    LaneState,
-    drain_time,
-    is_blocked,
-    pace,
-)
-from pycoflow.engine.online.sharing import Rule, Sharing, event_loop
+from pycoflow.engine.online.active import ACTIVE, FlowState, LaneState, Slots
+from pycoflow.engine.online.event_loop import Asks
+from pycoflow.engine.online.rates import backfill, drain_time, is_blocked, pace
+from pycoflow.engine.online.service import Service, Share
+from pycoflow.engine.online.sharing import Sharing
 from pycoflow.engine.online.simulator import Setup
-from pycoflow.jit import helper
-from pycoflow.methods.policies.varys import backfill
-from pycoflow.model.arrays import Flags
-
-NEW, ADMITTED, REFUSED = 0.0, 1.0, -1.0
-"""`Rule.numbers` holds each coflow's deadline, and then one of these for each."""
-
-
-@helper
-def _allocate(active: Active, room: LaneState, coflows: int, rule: Rule, now: float) -> None:
-    count = len(rule.numbers) // 2
-    for c in range(coflows):  # Earlier arrivals come first, and never need more than they did.
-        k = active.coflow[c]
-        left = rule.numbers[k] - now
-        if rule.numbers[count + k] != REFUSED:
-            need = np.inf if is_blocked(active, room, c) else drain_time(active, room, c, room.free)
-            if rule.numbers[count + k] == NEW:
-                fits = need <= left * (1 + 1e-12) < np.inf
-                rule.numbers[count + k] = ADMITTED if fits else REFUSED
-            if rule.numbers[count + k] == ADMITTED and need < np.inf:
-                pace(active, room, c, max(left, need))
-    backfill(active, room, coflows)
-
-
-_LOOP = event_loop(_allocate)
+from pycoflow.jit import kernel
+from pycoflow.model.arrays import Flags, Floats
 
 
 class Admission(Sharing):
-    @property
-    def admitted(self) -> Flags:
-        return np.equal(self.rule.numbers[len(self.rule.numbers) // 2 :], ADMITTED)
+    asks = Asks.ALWAYS
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, Service(Share.GIVEN))
+        instance = setup.problem.instance
+        self._deadline = instance.deadline - instance.origin
+        self._seen = np.zeros(instance.num_coflows, np.bool_)
+        self.admitted = np.zeros(instance.num_coflows, np.bool_)
+
+    def decide(self) -> None:
+        flows, slots, room = self.state.flows, self.state.slots, self.state.room
+        _allocate(flows, slots, room, self._deadline, self._seen, self.admitted, self.now)
 
 
-def network(setup: Setup) -> Admission:
-    instance = setup.problem.instance
-    numbers = np.append(instance.deadline - instance.origin, np.full(instance.num_coflows, NEW))
-    return Admission(setup, _LOOP, numbers=numbers, coflow_events_only=True)
+network = Admission
+
+
+@kernel
+def _allocate(
+    flows: FlowState,
+    slots: Slots,
+    room: LaneState,
+    deadline: Floats,
+    seen: Flags,
+    admitted: Flags,
+    now: float,
+) -> None:
+    # Earlier arrivals come first, and never need more than they did.
+    for c in slots.active[: slots.counts[ACTIVE]]:
+        k, low, high = slots.coflow[c], slots.start[c], slots.stop[c]
+        if seen[k] and not admitted[k]:
+            continue
+        left, need = deadline[k] - now, np.inf
+        if not is_blocked(flows, room.free, low, high):
+            need = drain_time(flows, room, low, high, room.free)
+        if not seen[k]:
+            seen[k] = True
+            admitted[k] = need <= left * (1 + 1e-12) < np.inf
+        if admitted[k] and need < np.inf:
+            pace(flows, room.free, low, high, max(left, need))
+            slots.served[c] = True
+    backfill(flows, slots, room)

@@ -12,18 +12,17 @@ import numpy as np
 from pycoflow.engine.online.sharing import Sharing
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.methods.cores import by_own_loads
-from pycoflow.methods.policies.varys import LOOP
+from pycoflow.methods.policies.varys import VARYS
 from pycoflow.model.arrays import owners
 from pycoflow.model.demand import longest_first, reordered
 
 
 def network(setup: Setup) -> Network:
-    interval = np.inf if setup.interval is None else setup.interval
     if not setup.problem.splits:
-        return Sharing(setup._replace(interval=interval), LOOP, coflow_events_only=True)
+        return Sharing(setup, VARYS)
     demand = longest_first(setup.demand)
     core, cores = by_own_loads(demand), setup.problem.cores
     # Within its core, a coflow's flows go in the input's order again.
     order = np.lexsort((demand.flows.number, owners(demand.flows.start) * cores + core))
-    setup = setup._replace(demand=reordered(demand, order), interval=interval)
-    return Sharing(setup, LOOP, coflow_events_only=True, cores=core[order])
+    setup = setup._replace(demand=reordered(demand, order), cores=core[order])
+    return Sharing(setup, VARYS, apart=True)
