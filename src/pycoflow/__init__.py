@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from pycoflow.replaying.replay import replay
     from pycoflow.report.explanation import Explanation
     from pycoflow.solver.result import Result
+    from pycoflow.solver.simulation import Simulation
     from pycoflow.solver.solving import solve
 
 __version__ = "0.4.0"
@@ -71,6 +72,7 @@ __all__ = [
     "Result",
     "Schedule",
     "ScheduleError",
+    "Simulation",
     "Verdict",
     "Violation",
     "calibrate",
@@ -114,6 +116,7 @@ _HOMES = {
         "replaying.replay": "replay",
         "report.explanation": "Explanation",
         "solver.result": "Result",
+        "solver.simulation": "Simulation",
         "solver.solving": "solve",
         "checking.segment_files": "verify",
     }.items()

@@ -73,7 +73,7 @@ class Method:
         """Whether it has an order of whole coflows, which priority classes can enforce."""
         if self.kind is not Kind.POLICY:
             return True
-        return TABLE[self.name].order is not None if self.name else hasattr(self.given, "rank")
+        return TABLE[self.name].ranks_coflows if self.name else hasattr(self.given, "rank")
 
     def check_order(self, instance: Instance) -> None:
         """Refuse a wrong list or file before any work. A function is called in its own run."""

@@ -16,8 +16,8 @@ class Kind(Enum):
 class Entry(NamedTuple):
     kind: Kind
     code: str
-    order: str | None = None
-    """For a policy that ranks whole coflows, its keys or its ranking, which classes can enforce."""
+    ranks_coflows: bool = False
+    """For a policy, whether it has an order of whole coflows, which classes can enforce."""
 
 
 TABLE = {
@@ -30,36 +30,22 @@ TABLE = {
     "sebf": Entry(Kind.ORDER, "methods.orders.named:sebf"),
     "bssi": Entry(Kind.ORDER, "methods.orders.named:bssi_order"),
     "critical-path": Entry(Kind.ORDER, "methods.orders.named:critical_path"),
-    "varys": Entry(
-        Kind.POLICY, "methods.policies.varys:network", "methods.policies.classes:varys_order"
-    ),
-    "aalo": Entry(Kind.POLICY, "methods.policies.aalo:network"),
-    "fair": Entry(
-        Kind.POLICY, "methods.policies.fair:network", "methods.policies.by_size:by_arrival"
-    ),
+    "varys": Entry(Kind.POLICY, "methods.policies.varys:network", ranks_coflows=True),
+    "aalo": Entry(Kind.POLICY, "methods.policies.aalo:network", ranks_coflows=True),
+    "fair": Entry(Kind.POLICY, "methods.policies.fair:network", ranks_coflows=True),
     "srpt": Entry(Kind.POLICY, "methods.policies.srpt:network"),
     "sincronia-online": Entry(
-        Kind.POLICY,
-        "methods.policies.sincronia:network",
-        "methods.policies.classes:sincronia_order",
+        Kind.POLICY, "methods.policies.sincronia:network", ranks_coflows=True
     ),
     "weaver": Entry(Kind.POLICY, "methods.policies.weaver:network"),
     "edf": Entry(Kind.ORDER, "methods.orders.deadlines:edf"),
     "cs-mha": Entry(Kind.ORDER, "methods.orders.deadlines:cs_mha"),
     "dcoflow": Entry(Kind.ORDER, "methods.orders.deadlines:dcoflow"),
     "varys-deadline": Entry(Kind.POLICY, "methods.policies.varys_deadline:network"),
-    "fifo-online": Entry(
-        Kind.POLICY, "methods.policies.by_size:fifo", "methods.policies.by_size:by_arrival"
-    ),
-    "scf-online": Entry(
-        Kind.POLICY, "methods.policies.by_size:scf", "methods.policies.by_size:by_length"
-    ),
-    "ncf-online": Entry(
-        Kind.POLICY, "methods.policies.by_size:ncf", "methods.policies.by_size:by_width"
-    ),
-    "lcf-online": Entry(
-        Kind.POLICY, "methods.policies.by_size:lcf", "methods.policies.by_size:by_total"
-    ),
+    "fifo-online": Entry(Kind.POLICY, "methods.policies.by_size:fifo", ranks_coflows=True),
+    "scf-online": Entry(Kind.POLICY, "methods.policies.by_size:scf", ranks_coflows=True),
+    "ncf-online": Entry(Kind.POLICY, "methods.policies.by_size:ncf", ranks_coflows=True),
+    "lcf-online": Entry(Kind.POLICY, "methods.policies.by_size:lcf", ranks_coflows=True),
     "matching": Entry(Kind.POLICY, "methods.policies.matching:network"),
 }
 
