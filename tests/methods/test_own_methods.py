@@ -208,3 +208,12 @@ def test_an_edit_is_seen_in_the_same_process(folder, save):
     assert pycoflow.solve(PAIR, method="own.py:largest_first").value == 11
     save("sizes.py", SIZES.replace("i: np", "i:-np"))
     assert pycoflow.solve(PAIR, method="own.py:largest_first").value == 7
+
+
+def test_a_ranking_from_a_file_runs_with_classes_and_in_a_sweep(folder, save):
+    save("ranking.py", "class Smallest:\n    def rank(self, coflows): return coflows.remaining")
+    methods = ["ranking.py:Smallest", "own.py:OneAtATime"]
+    plan = {"inputs": "flows.csv", "methods": methods, "classes": [None, 1, 2]}
+    runs = pycoflow.sweep(plan, "out", workers=0)
+    assert runs["value"].to_list() == [7, 8, 7, 11, None, None]
+    assert "no order of whole coflows" in runs["error"][-1]
