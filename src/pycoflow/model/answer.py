@@ -26,7 +26,7 @@ _REPORTED = (
     *("base", "bound_by", "mean_job_time", "network_share", "on_time", "on_time_bound", "classes"),
     *("exact", "p50_cct", "p99_cct", "local_share"),
 )
-SPEEDUP_PERCENTILES = (10, 50, 90)
+_SPEEDUP_PERCENTILES = (10, 50, 90)
 
 
 class ClassChange(NamedTuple):
@@ -420,7 +420,7 @@ def speedup_percentiles(answer: Answer) -> dict[str, float] | None:
     if not len(speedups := coflow_speedups(answer)):
         return None
     return {
-        f"p{percent}": float(np.percentile(speedups, percent)) for percent in SPEEDUP_PERCENTILES
+        f"p{percent}": float(np.percentile(speedups, percent)) for percent in _SPEEDUP_PERCENTILES
     }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, Ints, sum_by
 from pycoflow.model.limits import whole_number
@@ -52,8 +53,9 @@ def explain(result: Answer, count: int, waits: Floats | None = None) -> Explanat
     """The coflows are ranked by `waits`, which by default is their weighted waiting."""
     count, instance = whole_number("count", count, 0), result.instance
     busy, span = link_times(result.details.problem), result.makespan - instance.origin
+    link_name = result.details.problem.topology.link_name
     ports = [
-        (*port_name(result, p), busy[p], min(busy[p] / span, 1.0) if span else 1.0)
+        (*link_name(int(p)), busy[p], min(busy[p] / span, 1.0) if span else 1.0)
         for p in np.argsort(-busy, kind="stable")[:count]
         if busy[p] > 0
     ]
@@ -70,9 +72,11 @@ def explain(result: Answer, count: int, waits: Floats | None = None) -> Explanat
     )
 
 
-def port_name(result: Answer, port: int) -> tuple[str, str]:
-    """The owner of a link, and its direction."""
-    return result.details.problem.topology.link_name(int(port))
+def job_number(result: Answer, job: str) -> int:
+    names = result.instance.job_ids
+    if job not in names:
+        raise InputError(f"job {quote(job)} does not exist.{suggest(job, names)}")
+    return names.index(job)
 
 
 def unmarked(result: Answer, coflows: Ints) -> Ints:
@@ -131,7 +135,8 @@ def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
     rows = np.flatnonzero(competitor & ~own)
     flows, sent = schedule.flow[rows], []
     links = result.details.problem.links
-    paths = result.details.problem.topology.paths()
+    topology = result.details.problem.topology
+    paths = topology.paths()
     path = [link for link in paths[schedule.flow[last]].tolist() if link >= 0]
     for link in path:
         met = rows[(paths[flows] == link).any(axis=1)]
@@ -140,4 +145,4 @@ def _causes(result: Answer, k: int, owner: Any) -> tuple[Any, ...]:
         sent.append(sum_by(owner[met], time, instance.num_coflows))
     fullest = int(np.sum(sent, axis=1).argmax())
     blocker = instance.coflow_ids[sent[fullest].argmax()] if sent[fullest].any() else None
-    return before, network, predecessor, *port_name(result, path[fullest]), blocker
+    return before, network, predecessor, *topology.link_name(path[fullest]), blocker

@@ -9,23 +9,44 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from pycoflow.model.answer import SPEEDUP_PERCENTILES, Answer, slowdowns
+from pycoflow.model.answer import Answer, slowdowns
 from pycoflow.model.compared import ComparisonData
 from pycoflow.model.job_times import job_starts
 from pycoflow.report.settings import by_setting
 
-_COLUMNS = (
-    *("method", "cores", "value", "lower_bound", "gap", "guarantee"),
-    *("mean_cct", "p95_cct", "mean_slowdown", "makespan", "seconds", "error"),
-)
+_BINS = ("short-narrow", "long-narrow", "short-wide", "long-wide")
+
+
+def _named(*keys: str, inside: str = "", prefix: str = "") -> dict[str, str]:
+    return {prefix + key: f"{inside}.{key}" if inside else key for key in keys}
+
+
+_COLUMNS = {
+    **_named("method", "cores", "value", "lower_bound", "gap", "guarantee"),
+    **_named("mean_cct", "p95_cct", "mean_slowdown", "makespan"),
+    "seconds": "seconds.total",
+    "error": "error",
+    **{f"mean_cct_{name.replace('-', '_')}": f"bins.{name}.mean_cct" for name in _BINS},
+    "speedup": "against.speedup",
+    **_named("mean_job_time", "on_time", "on_time_bound", "base", "bound_by"),
+    **_named("rate", "oversubscription", inside="fabric"),
+    "fabric": "label",
+    **_named("spines", "routing", "rtt", inside="fabric"),
+    **_named("mean", "min", "max", inside="draws", prefix="draws_"),
+    **_named("p50_cct", "p99_cct", "exact"),
+    **_named("p10", "p50", "p90", inside="coflow_speedup", prefix="speedup_"),
+}
+"""Each column of comparison.csv, with its place in a result's JSON. New columns go last."""
+_TYPES: dict[str, Any] = {"cores": pl.Int64, "spines": pl.Int64, "exact": pl.Boolean}
+_TYPES |= dict.fromkeys(("method", "error", "bound_by", "fabric", "routing"), pl.String)
 _AFTER_FABRIC = ("alone", "slowdown")
 """Columns that came after a release had made "fabric" the last."""
 
 
-def _coflow_times(result: Answer) -> pl.DataFrame:
-    """A row for each coflow, as in coflows.csv."""
+def coflow_frame(result: Answer) -> pl.DataFrame:
+    """A row for each coflow, with columns on deadlines and on markers if the instance has any."""
     instance, priority = result.instance, result.priority
-    return pl.DataFrame(
+    frame = pl.DataFrame(
         {
             "coflow": pl.Series(instance.coflow_ids, dtype=pl.String),
             "job": pl.Series(instance.job_ids, dtype=pl.String).gather(instance.job),
@@ -40,11 +61,6 @@ def _coflow_times(result: Answer) -> pl.DataFrame:
             ),
         }
     )
-
-
-def coflow_frame(result: Answer) -> pl.DataFrame:
-    """Columns on deadlines and on markers follow the others, if the instance has any."""
-    instance, frame = result.instance, _coflow_times(result)
     if instance.has_deadlines:
         deadline = pl.Series("deadline", instance.deadline).replace(float("inf"), None)
         frame = frame.with_columns(deadline, pl.Series("late", result.late))
@@ -104,38 +120,17 @@ def stacked(comparison: ComparisonData, frame: Callable[[Answer], pl.DataFrame])
 
 
 def comparison_frame(comparison: ComparisonData) -> pl.DataFrame:
-    """A row for each method and number of cores, with the mean CCT of each bin."""
+    """A row for each method and setting. Those that failed come last."""
     labels = [label for label, results in by_setting(comparison).items() for _ in results]
     rows = [
-        {key: row.get(key) for key in _COLUMNS}
-        | {"seconds": row.get("seconds", {}).get("total")}
-        | {
-            f"mean_cct_{name.replace('-', '_')}": row["bins"][name]["mean_cct"]
-            if "bins" in row
-            else None
-            for name in comparison.bins()
-        }
-        | {
-            "speedup": (row.get("against") or {}).get("speedup"),
-            **{
-                key: row.get(key)
-                for key in ("mean_job_time", "on_time", "on_time_bound", "base", "bound_by")
-            },
-            **{key: row.get("fabric", {}).get(key) for key in ("rate", "oversubscription")},
-            "fabric": label,
-            **{key: row.get("fabric", {}).get(key) for key in ("spines", "routing", "rtt")},
-            **{f"draws_{key}": (row.get("draws") or {}).get(key) for key in ("mean", "min", "max")},
-            **{key: row.get(key) for key in ("p50_cct", "p99_cct", "exact")},
-            **{
-                f"speedup_p{percent}": (row.get("coflow_speedup") or {}).get(f"p{percent}")
-                for percent in SPEEDUP_PERCENTILES
-            },
-        }
+        [_look_up(row | {"label": label}, place) for place in _COLUMNS.values()]
         for row, label in itertools.zip_longest(comparison.to_dicts(), labels)
     ]
-    kinds: dict[str, Any] = dict.fromkeys(
-        ("method", "error", "bound_by", "fabric", "routing"), pl.String
-    )
-    kinds["cores"] = kinds["spines"] = pl.Int64
-    kinds["exact"] = pl.Boolean
-    return pl.DataFrame(rows, {key: kinds.get(key, pl.Float64) for key in rows[0]})
+    schema = {column: _TYPES.get(column, pl.Float64) for column in _COLUMNS}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _look_up(found: Any, place: str) -> Any:
+    for key in place.split("."):
+        found = (found or {}).get(key)
+    return found

@@ -83,7 +83,7 @@ def job_table(result: Answer, most: int) -> tuple[list[list[str]], str]:
     figures[f"with {result.method}"] = details.job_time
     figures["model's error"] = modelled_times(result) / figures["recorded"] - 1
     local = np.minimum(per_step(instance, details.job_local), details.job_time)
-    in_hosts = 1 - ratios(per_step(instance, details.job_compute), local)
+    in_hosts = local - per_step(instance, details.job_compute)
     without_network = per_step(instance, details.job_without_network)
     notes = []
     if np.count_nonzero(instance.steps) > 1:
@@ -92,7 +92,7 @@ def job_table(result: Answer, most: int) -> tuple[list[list[str]], str]:
         figures["network"] = np.maximum(1 - ratios(without_network, details.job_time), 0)
         notes.append('"network" is the part that an infinitely fast network would save.')
     if result.local_share:
-        figures["in hosts"] = np.maximum(in_hosts * ratios(local, details.job_time), 0)
+        figures["in hosts"] = np.where(in_hosts > 0, ratios(in_hosts, details.job_time), 0)
         notes.append('"in hosts" is the part spent on links inside hosts.')
 
     columns = {"job": names}

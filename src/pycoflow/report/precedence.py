@@ -6,12 +6,11 @@ import itertools
 
 import numpy as np
 
-from pycoflow.errors import InputError, quote, suggest
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Ints, spans, sum_by
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
-from pycoflow.report.explanation import critical_path, unmarked, weighted_waits
+from pycoflow.report.explanation import critical_path, job_number, unmarked, weighted_waits
 from pycoflow.report.wording import time_format
 
 _WHOLE = 50
@@ -43,9 +42,7 @@ def graphs(result: Answer) -> tuple[list[tuple[str, Chart]], str]:
 def precedence(result: Answer, job: str | None = None) -> Chart:
     instance = result.instance
     if job is not None:
-        if job not in instance.job_ids:
-            raise InputError(f"job {quote(job)} does not exist.{suggest(job, instance.job_ids)}")
-        return _draw(result, np.flatnonzero(instance.job == instance.job_ids.index(job)))
+        return _draw(result, np.flatnonzero(instance.job == job_number(result, job)))
     if not len(instance.pred):
         return chart.nothing("No coflow comes after another.")
     return _draw(result, np.arange(instance.num_coflows))

@@ -78,11 +78,12 @@ def _precedence(result: Answer) -> Section:
 def _coflow_charts(result: Answer) -> list[Section]:
     times = " ".join(f"{label}: {text}." for label, text in summary.time_rows(result))
     ports = gantt(result)
+    cores = [("", utilisation.core_utilisation(result))] if result.cores > 1 else []
     return [
         Section(
             "Distribution of CCT", times, [("", comparison_charts.cct_distributions([result]))]
         ),
-        Section("Use of the cores", charts=[("", utilisation.core_utilisation(result))]),
+        Section("Use of the cores", charts=cores),
         Section("Port by port", charts=[("", ports)] if ports else []),
     ]
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.errors import InputError, quote, suggest
 from pycoflow.jit import kernel, sized
 from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, min_by, sum_by
 from pycoflow.model.instance import Marker
 from pycoflow.report import chart
 from pycoflow.report.chart import Chart, Spec, text
-from pycoflow.report.explanation import unmarked, weighted_waits
+from pycoflow.report.explanation import job_number, unmarked, weighted_waits
 from pycoflow.report.wording import coflow_noun, has_jobs, speaks_of_jobs, time_format
 
 _COLOURS = {
@@ -47,12 +46,9 @@ def timelines(result: Answer) -> list[tuple[str, Chart]]:
 
 
 def timeline(result: Answer, job: str | None = None) -> Chart:
-    names = result.instance.job_ids
     if job is None:
         return _whole_run(result, _phases(result))
-    if job not in names:
-        raise InputError(f"job {quote(job)} does not exist.{suggest(job, names)}")
-    return _one_job(result, _phases(result), names.index(job))
+    return _one_job(result, _phases(result), job_number(result, job))
 
 
 def _has_rows_of_jobs(result: Answer) -> bool:
