@@ -46,10 +46,18 @@ def test_a_wrong_table_of_cables_is_named(save, table, message):
         pycoflow.solve(COPY, network=save("cables.csv", table))
 
 
-def test_an_idle_host_that_would_forward_traffic_is_pointed_out(save):
-    cables = save("cables.csv", "a,b\nn1,left\nn2,right\nn3,left\nn3,right\n")
-    with pytest.warns(pycoflow.InputWarning, match='"n3" is not a host of the input'):
-        pycoflow.solve(build(x=[("n1", "n2", 1)]), network=cables)
+@pytest.mark.parametrize(
+    ("cables", "message"),
+    [
+        ("n1,left n2,right n3,left n3,right", '"n3" is not a host of the input'),
+        ("n1,n2 n1,Oslo Oslo,n2", '"Oslo" is not a host of the input'),
+        ("n1,left n2,left left,top LEFT,top", '"LEFT" and "left" count as two nodes'),
+    ],
+)
+def test_a_node_that_is_probably_misread_is_pointed_out(save, cables, message):
+    path = save("cables.csv", "\n".join(["a,b", *cables.split()]))
+    with pytest.warns(pycoflow.InputWarning, match=message):
+        pycoflow.solve(build(x=[("n1", "n2", 1)]), network=path)
 
 
 @pytest.mark.parametrize(

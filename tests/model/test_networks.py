@@ -226,6 +226,18 @@ def test_planning_avoids_collisions_in_every_tier_and_prefers_fast_links():
     assert pycoflow.solve(build(a=[("h0", "h4", 1)]), **how, degrade=slow).value == 1
 
 
+@pytest.mark.parametrize("seed", range(EXAMPLES // 4))
+def test_planned_routes_are_never_worse_than_the_hash(seed):
+    chance = random.Random(seed)
+    graph, instance = Graph(chance), random_instance(chance, 6)
+    how = {"method": chance.choice(["fair", "sebf", "varys"]), "seed": seed, "against": False}
+    planned, hashed = (
+        pycoflow.solve(instance, fabric=graph.fabric(routing=routing, rails=1 + seed % 2), **how)
+        for routing in ("planned", "ecmp")
+    )
+    assert planned.value <= hashed.value * (1 + 1e-9)
+
+
 ACROSS = build(a=[(f"h{n}", f"h{n + 4}", 1) for n in range(4)], b=[("h4", "h6", 1)])
 PODS = {"rack_size": 2, "pod_size": 2, "spines": 2, "method": "fair"}
 

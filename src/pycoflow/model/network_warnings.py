@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -28,8 +29,10 @@ def warn_about_networks(problems: Sequence[Problem]) -> None:
         for rate in cables.rates:
             if warn_if_bare(rate, instance.size_unit, f"{cables.source}: the rate"):
                 break
+        _warn_of_similar_names(cables.nodes, f"nodes of {cables.source}")
         _warn_of_hosts_taken_for_switches(problem, cables)
-    _warn_of_similar_racks(fabric)
+    _warn_of_similar_names(fabric.racks.values(), "racks")
+    _warn_of_similar_names(fabric.pods.values(), "pods")
     _warn_of_unused_tiers(problems)
     routed = [p for p in problems if p.fabric.routing != "spray"]
     if routed and all(p.fabric.spines == 1 and _has_one_top(p.fabric) for p in problems):
@@ -68,14 +71,20 @@ def _warn_of_unused_tiers(problems: Sequence[Problem]) -> None:
 
 
 def _warn_of_hosts_taken_for_switches(problem: Problem, cables: Cables) -> None:
-    """An idle host with several cables looks like a switch, except by its name."""
+    """An idle host with several cables looks like a switch. Its name may give it away, or the
+    cables between hosts that a wide-area network has.
+    """
     wiring = problem.topology.network.wiring
+    if problem.fabric.host_rates:
+        return
     stems = {_stem(name) for name in itertools.compress(wiring.names, wiring.is_host)} - {""}
+    joins_hosts = wiring.is_host[wiring.ends].all(axis=1).any()
     for name in itertools.compress(wiring.names, ~wiring.is_host):
-        if _stem(name) in stems and not problem.fabric.host_rates:
+        if joins_hosts or _stem(name) in stems:
             warn(
                 f"{cables.source}: {quote(name)} is not a host of the input, so it counts as a "
-                "switch. If it is an idle host, list the hosts in --hosts."
+                "switch, and no host forwards traffic. If it is an idle host, list the hosts in "
+                "--hosts."
             )
             return
 
@@ -84,12 +93,13 @@ def _stem(name: str) -> str:
     return re.sub("[0-9]+", "", name)
 
 
-def _warn_of_similar_racks(fabric: Fabric) -> None:
+def _warn_of_similar_names(names: Iterable[str], kind: str) -> None:
     seen: dict[str, str] = {}
-    for rack in dict.fromkeys(fabric.racks.values()):
-        if (first := seen.setdefault("".join(rack.casefold().split()), rack)) != rack:
+    for name in dict.fromkeys(names):
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (first := seen.setdefault(plain, name)) != name:
             warn(
-                f"{quote(first)} and {quote(rack)} count as two racks. "
+                f"{quote(first)} and {quote(name)} count as two {kind}. "
                 "If they are one, spell them alike."
             )
             return
