@@ -235,7 +235,7 @@ def test_against_weavers_own_simulator(facebook):
         flows = zip(trace.flow_src[own], trace.flow_dst[own], trace.flow_size[own], strict=True)
         builder.add_coflow(k, flows, release=trace.release[k])
     auto, weaver = pycoflow.compare(
-        builder.build(), ["auto", "weaver"], core_speeds=[0.5, 0.5]
+        builder.build(), ["auto", "weaver"], core_speeds=[0.5, 0.5], interval="coflows"
     ).results
     assert weaver.cct.sum() == pytest.approx(277_488, rel=0.03)
     assert auto.cct.sum() <= min(277_488, weaver.cct.sum())
