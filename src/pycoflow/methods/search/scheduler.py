@@ -113,6 +113,7 @@ class Scheduler:
             step.last_input = step.input(state)
         try:
             with state.clock.phase(step.phase):
+                state.say_gap(step.phase)
                 step.run(state, budget)
         except (OutOfTime, Interrupted):
             if step.required:

@@ -74,4 +74,3 @@ class Prove(Step):
             state.proof = state.proof._replace(bound=prover.bound, by=self.name)
         if prover.found is not None and state.can_place and not state.is_restricted:
             state.offer(*prover.found)
-        state.say_gap("proving")
