@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from pycoflow.bounds.proof import Proof, Request
+from pycoflow.engine.online.simulator import Setup
 from pycoflow.jit import SMALL, sized
 from pycoflow.lazy import load
 from pycoflow.methods.options import Options
 from pycoflow.methods.orders.given import order_of, user_cores
 from pycoflow.methods.orders.paper import paper_order
 from pycoflow.methods.orders.topological import topological
-from pycoflow.methods.policies.simulate import simulate_policy
+from pycoflow.methods.policies.simulate import Run, simulate_policy
 from pycoflow.methods.search.candidates import Candidate, Routed
 from pycoflow.methods.search.state import SearchState, Task, placed
 from pycoflow.methods.table import Kind
@@ -103,15 +104,18 @@ def first_schedule(
     with clock.phase("schedule"):
         if order is None:
             order = _order(options, routed, proof)
+        cores = None
+        if method.core_rule is not None:
+            users = order[order < routed.problem.instance.num_coflows]
+            cores = user_cores(method.core_rule, routed.problem, routed.given, users)
         if classes is None or options.kind is Kind.SEARCH:
-            cores = None
-            if method.core_rule is not None:
-                users = order[order < routed.problem.instance.num_coflows]
-                cores = user_cores(method.core_rule, routed.problem, routed.given, users)
             plan = routed.fixed_plan(order, cores)
             return placed(routed, plan, routed.given, clock, options.thread_count())
-    play = partial(simulate_policy, order, classes=classes)
-    return task.simulate_checked(routed, play, order, clock)
+
+    def in_classes(setup: Setup, clock: Clock) -> Run:
+        return simulate_policy(order, setup._replace(cores=cores), clock, classes)
+
+    return task.simulate_checked(routed, in_classes, order, clock)
 
 
 def is_too_large_to_place(task: Task, problem: Problem) -> bool:
