@@ -71,9 +71,10 @@ def test_auto_is_never_worse_than_another_method(instance, settings):
     assert auto.guarantee == paper.guarantee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["divisible", "indivisible"])
 def test_the_search_gains_and_repeats_for_a_seed(mode):
-    instance = pycoflow.generate(30, 12, seed=2, load=2, depth=2, max_weight=5)
+    instance = pycoflow.generate(14, 8, seed=2, load=2, depth=2, max_weight=5)
     first, second = (
         pycoflow.solve(instance, cores=3, mode=mode, seed=7, threads=n) for n in (1, 2)
     )

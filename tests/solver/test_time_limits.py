@@ -1,6 +1,6 @@
 """The time limit and the rounds, on a fake clock, so that the machine's speed does not matter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 import pytest
@@ -148,8 +148,8 @@ def test_every_round_of_planned_routes_does_work(time):
     """The exact search ends at once here, but it proves only the optimum with spraying."""
     instance = build(a=[(0, 2, 3), (1, 3, 2)], b=[(1, 2, 2), (0, 3, 1)], c=[(0, 2, 1), (3, 0, 2)])
     fabric = pycoflow.Fabric(**ROUTED, routing="planned")
-    options = Options(time_limit=60, threads=1)
-    run = Run(Routed(Problem(instance, fabric=fabric)), options, Clock(60))
+    options = Options(time_limit=20, threads=1)
+    run = Run(Routed(Problem(instance, fabric=fabric)), options, Clock(20))
     by_default = len(run.scheduler.history)
     run.improve()
     later = run.scheduler.history[by_default:]
@@ -171,13 +171,17 @@ def test_climbing_keeps_ties_and_stops_after_its_patience():
     assert seen == [(5, 0), (4, 0), (4, 1), (4, 2), (3, 0), (3, 1), (3, 2)]
 
 
-def test_the_run_of_a_policy_is_not_called_auto():
+def test_the_run_of_a_policy_is_not_called_auto_until_more_effort_improves_it():
     fabric = pycoflow.Fabric(**ROUTED, routing="ecmp")
     routed = Routed(Problem(JOBS, fabric=fabric))
-    large = replace(SearchParameters(), most_routed_flows=10)
+    large = SearchParameters(most_routed_flows=10, most_rounds=1, first_round_seconds=1)
     result = Run(routed, Options(), Clock(), parameters=large).result()
     assert result.method == "sincronia-online" and "--time-limit" in result.notes[0]
     assert result.value == solve(fabric=fabric, method="sincronia-online").value
+    run = Run(routed, Options(gap=0, quick_bound=True), Clock(), parameters=large)
+    run.improve()
+    better = run.result()
+    assert better.method == "auto" and better.value < result.value and not better.notes
 
 
 @pytest.mark.parametrize("method", ["auto", "paper", "sebf", "fair"])

@@ -24,7 +24,7 @@ class SearchParameters:
     """Setting up one link of one core for a placement."""
     seconds_per_call: float = 2e-4
     """The fixed cost of a placement."""
-    seconds_per_rate: float = 3e-8
+    seconds_per_rate: float = 2e-8
     """Setting one flow's rate in a simulation."""
 
     # Which steps an instance can afford, by the estimated seconds of one placement.

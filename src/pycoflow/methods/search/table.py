@@ -17,7 +17,6 @@ from pycoflow.methods.search.steps.admit import Admit
 from pycoflow.methods.search.steps.anneal import Anneal
 from pycoflow.methods.search.steps.batches import Batches
 from pycoflow.methods.search.steps.blocking import PassBlockers
-from pycoflow.methods.search.steps.classes import ClassMoves, EnforceOrder
 from pycoflow.methods.search.steps.feedback import Feedback
 from pycoflow.methods.search.steps.hashed_routes import HashedRoutes
 from pycoflow.methods.search.steps.job_classes import JobClasses
@@ -32,6 +31,7 @@ from pycoflow.methods.search.steps.polish import Polish
 from pycoflow.methods.search.steps.prove import Prove
 from pycoflow.methods.search.steps.reorder import Reorder
 from pycoflow.methods.search.steps.retime import Retime
+from pycoflow.methods.search.steps.simulated_orders import EnforceOrder, SimulatedOrders
 from pycoflow.methods.search.steps.swap import Swap
 from pycoflow.methods.search.steps.whole_program import WholeProgram
 from pycoflow.methods.table import Kind
@@ -100,5 +100,7 @@ def _rows(objective: Objective, options: Options) -> tuple[Stage, Stage, Stage, 
     proving = [] if options.quick_bound else for_bounds(objective)
     in_classes: Stage = []
     if options.classes is not None:
-        in_classes = [EnforceOrder(), ClassMoves(seconds=1.5, share=0.8)]
+        in_classes = [EnforceOrder(), SimulatedOrders(seconds=1.5, share=0.8)]
+    else:
+        refining.append(SimulatedOrders(seconds=0))
     return finding, refining, proving, in_classes

@@ -1,24 +1,28 @@
-"""The search for the order that is best when only priority classes enforce it.
+"""The search for an order where list schedules are no answer, so that each order is simulated.
 
-No estimate captures sharing within a class, so each order is simulated. The search starts from the
-unrestricted schedule and the named orders. It then moves a coflow just ahead of one that was active
-with it, and keeps a move that loses nothing.
+That is so if only priority classes enforce the order, or if routed flows are too many to place. The
+search tries some promising orders. It then moves a coflow just ahead of one that was active with
+it, and keeps a move that loses nothing.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from pycoflow.methods.orders.named import named_order
+from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import simulate_policy
 from pycoflow.methods.search.budget import WorkBudget, climb
 from pycoflow.methods.search.candidates import Candidate, Play, Simulated
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import FixedStep, Step
+from pycoflow.methods.search.steps.reorder import Reorder
 from pycoflow.model.arrays import Ints
+from pycoflow.progress import Clock
 
 
 @dataclass(eq=False, kw_only=True)
@@ -31,14 +35,14 @@ class EnforceOrder(FixedStep):
     def run(self, state: SearchState, budget: WorkBudget) -> None:
         order = np.argsort(state.best.done, kind="stable")
         priority = state.best.order
-        play = _in_classes(state, order)
+        play = _play(state, order)
         state.restrict(state.task.simulate_checked(state.routed, play, order, state.clock))
         state.unrestricted_order = priority
 
 
 @dataclass(eq=False, kw_only=True)
-class ClassMoves(Step):
-    name: str = "class moves"
+class SimulatedOrders(Step):
+    name: str = "simulated orders"
     named: tuple[str, ...] = ("sebf", "bssi", "lcf", "fifo", "edf", "critical-path", "scf", "ncf")
     most_flows: int = 100_000
     """With more flows, the default effort affords no second simulation."""
@@ -48,11 +52,14 @@ class ClassMoves(Step):
     """Moves in a row that may fail, for each coflow."""
     draws: int = 100
     """Coflows that are drawn for one move, in search of one that met an earlier one."""
-    _tried_starts: bool = field(default=False, init=False)
+    reordering_seconds: float = 0.8
+    """Improving a policy's order of completions on the estimate, before it is simulated."""
+    _current: Candidate | None = field(default=None, init=False)
+    _starts: Iterator[Ints] | None = field(default=None, init=False)
 
     def applies(self, state: SearchState) -> bool:
-        order = state.best.order
-        return order is not None and len(order) > 1 and state.options.classes != 1
+        simulated = isinstance(state.best, Simulated)
+        return simulated and len(state.best.done) > 1 and state.options.classes != 1
 
     def cost(self, state: SearchState) -> float:
         assert isinstance(state.best, Simulated)
@@ -64,26 +71,33 @@ class ClassMoves(Step):
 
     def run(self, state: SearchState, budget: WorkBudget) -> None:
         def simulate(order: Ints) -> Candidate:
-            return state.keep([state.simulate(_in_classes(state, order), budget.clock, order)])
+            # The last part of a time limit is needed to simulate the order again, for the checker.
+            clock = budget.clock.part(0.4)
+            return state.keep([state.simulate(_play(state, order), clock, order)])
 
         def move(current: Candidate, _: int) -> Candidate | None:
             order = self._moved(state, current)
             return None if order is None else simulate(order)
 
         cost = self.cost(state)
-        budget.charge(cost)  # The best order must be simulated again, for the checker.
-        if not self._tried_starts:
-            self._tried_starts = True
-            for name in (None, *self.named):
-                if not budget.allows(cost):
-                    return
-                order = state.unrestricted_order
-                if name is not None:
-                    order = named_order(name, state.problem, state.given)
-                if order is not None:
-                    simulate(order)
-                    budget.charge(cost)
-        climb(state.best, move, budget, cost, self.patience_per_coflow * len(state.best.done))
+        self._starts = self._starts or self._promising(state, budget.clock)
+        while budget.allows(cost) and (order := next(self._starts, None)) is not None:
+            self._current = simulate(order)
+            budget.charge(cost)
+        # A policy's schedule has no order to change, even while it is the best.
+        if current := self._current if state.best.order is None else state.best:
+            patience = self.patience_per_coflow * len(current.done)
+            self._current = climb(current, move, budget, cost, patience)
+
+    def _promising(self, state: SearchState, clock: Clock) -> Iterator[Ints]:
+        if state.unrestricted_order is not None:
+            yield state.unrestricted_order
+        elif state.best.order is None:
+            start = state.routed.estimate(topological(state.given.graph, state.best.done))
+            budget = WorkBudget(clock.part(0.25), self.reordering_seconds)
+            yield Reorder().improve(state.routed, start, budget, state.random).order
+        if state.options.classes is not None:
+            yield from (named_order(name, state.problem, state.given) for name in self.named)
 
     def _moved(self, state: SearchState, current: Candidate) -> Ints | None:
         """The order with one coflow just ahead of another that was active with it."""
@@ -99,5 +113,5 @@ class ClassMoves(Step):
         return None
 
 
-def _in_classes(state: SearchState, order: Ints) -> Play:
+def _play(state: SearchState, order: Ints) -> Play:
     return partial(simulate_policy, order, classes=state.options.classes)
