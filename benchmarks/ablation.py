@@ -113,4 +113,4 @@ def ablation(bench: Bench) -> Iterator[Row]:
             most, where = max((most, where), (loss, label))
             if most >= _PAYS:
                 break
-        yield Row(f"without `{name}`: loss in %", most, where, least=_PAYS)
+        yield Row(f"without `{name}`", {"Loss (%)": most, "On": where}, least=_PAYS)

@@ -1,79 +1,55 @@
-"""Training jobs: the model against measured collectives and steps, and planning job classes."""
+"""Training jobs: reading their traces, and solving whole clusters."""
 
 from __future__ import annotations
 
+import gzip
 import json
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-import polars as pl
 
 import pycoflow
-from measure import Bench, Row, command, ratio
+from measure import Bench, Row, command, ratio, timed
 
 
-def collective_time(
-    fit: pycoflow.Calibration, name: str, hosts: int, gpus: int, size: int
-) -> float:
-    """In microseconds, from a one-collective profiler trace through the reader and the solver."""
-    ranks = hosts * gpus
-    own = size // ranks if name == "all_gather" else size
-    given = {"Collective name": name, "In msg nelems": own, "dtype": "Byte", "Group size": ranks}
-    event = {
-        "ph": "X",
-        "cat": "cpu_op",
-        "name": "record_param_comms",
-        "ts": 0,
-        "dur": 1,
-        "args": given,
-    }
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "rank0.json")
-        path.write_text(
-            json.dumps({"distributedInfo": {"world_size": ranks}, "traceEvents": [event]})
-        )
-        instance = pycoflow.read(path, rate=f"{fit.rate_gbps}Gbps", ranks_per_host=gpus, split=gpus)
-    result = pycoflow.solve(
-        instance, method="fair", cores=gpus, rtt=f"{fit.rtt_us}us", quick_bound=True
+def cluster(bench: Bench) -> Iterator[Row]:
+    network = "--rate 400Gbps --rails 8 --rack-size 32 --oversubscription 4 --spines 16"
+    placed = "--placement random --routing ecmp"
+    path = bench.data / "clusters" / "1024-gpus.toml"
+    ours, facebook = bench.best(
+        command("solve", path, "--method", "fair", *placed.split(), *network.split()),
+        command("solve", bench.facebook, "--against", "none"),
     )
-    return 1000 * result.makespan
+    yield ratio("1,024 GPUs under `fair` / Facebook", ours.seconds, facebook.seconds, most=4)
 
 
-def against_nccl(data: Path) -> pl.DataFrame:
-    """Calibrated on one all-reduce log alone: the measured and the modelled time of each row, in
-    ms.
-    """
-    fit = pycoflow.calibrate(data / "nccl-tests" / "all_reduce.log")
-    rows = pl.read_csv(data / "nccl-tests" / "h100-400g.csv")
-    modelled = pl.Series([collective_time(fit, *row[:4]) for row in rows.rows()])
-    return rows.with_columns(measured=pl.col("microseconds") / 1000, modelled=modelled / 1000)
+def training(bench: Bench) -> Iterator[Row]:
+    folder = bench.data / "training" / "megatron"
 
+    def parse() -> None:
+        for path in folder.iterdir():
+            json.loads(gzip.decompress(path.read_bytes()))
 
-def nccl(bench: Bench) -> Iterator[Row]:
-    times = against_nccl(bench.data)
-    error, ring = (
-        100 * (times["modelled"] / times["measured"] - 1).abs(),
-        times["collective"] != "alltoall",
-    )
-    yield Row("ring collectives: mean error in %", error.filter(ring).mean(), most=4)
-    yield Row("ring collectives: worst error in %", error.filter(ring).max())
-    yield Row("all-to-all: mean error in %", error.filter(~ring).mean())
-    yield Row("all-to-all: worst error in %", error.filter(~ring).max())
-    for name, settings in (
-        ("megatron", {"ranks_per_host": 8, "local_rate": "190GB/s"}),
-        ("ddp", {"rate": "100Gbps"}),
-    ):
-        (job,) = pycoflow.solve(pycoflow.read(bench.data / "training" / name, **settings)).steps()
-        yield ratio(
-            f"{name}: modelled / recorded step",
-            job["scheduled"],
-            job["recorded"],
-            "ms",
-            least=0.97,
-            most=1.03,
+    ours, bare = bench.best(timed(pycoflow.read, folder), timed(parse))
+    yield ratio("reading the Megatron trace / parsing it", ours, bare, most=2)
+    # Each rack of eight hosts holds one host of each job, so that they meet on every uplink.
+    rows = [(f"job-{job + 1}", rank, 8 * rank + job) for job in range(8) for rank in range(128)]
+    placement = dict(zip(("job", "rank", "host"), zip(*rows, strict=True), strict=True))
+    degrees = {"data": 16, "tensor": 2, "pipeline": 4, "layers": 16, "microbatches": 4}
+    runs = []
+    for steps in (10, 1):
+        jobs = pycoflow.generate_training(
+            jobs=8, **degrees, repeat=steps, placement=placement, rate="400Gbps"
         )
+        pycoflow.write(jobs, path := bench.scratch / f"{steps}.parquet")
+        fabric = ("--cores", 2, "--rack-size", 8, "--oversubscription", 4)
+        runs.append(command("solve", path, *fabric, "--objective", "job-completion"))
+    ten, one, facebook = bench.best(*runs, command("solve", bench.facebook))
+    yield ratio(
+        "8 jobs on 1,024 ranks, ten steps / Facebook", ten.seconds, facebook.seconds, most=10
+    )
+    yield ratio("ten steps / one", ten.seconds, one.seconds, most=15)
+    yield Row("ten steps", {"Memory (GB)": ten.gigabytes}, most=4)
 
 
 def job_classes(bench: Bench) -> Iterator[Row]:

@@ -25,12 +25,11 @@ def coflowlib(bench: Bench) -> Iterator[Row]:
             for m in methods
         ]
         shares = [100 * np.mean([result.on_time for result in results]) for results in runs]
-        seconds = np.mean([result.seconds["total"] for result in runs[0]])
-        yield Row(f"{kind}, `auto`: % on time", shares[0], f"{seconds:.1f} s each", least=least)
         bound = 100 * np.mean([result.on_time_bound for result in runs[0]])
-        yield Row(f"{kind}: its bound", bound, most=most)
+        yield Row(f"`{kind}`, the proven maximum", {"On time (%)": bound}, most=most)
+        yield Row(f"`{kind}`, `auto`", {"On time (%)": shares[0]}, least=least)
         for method, share, theirs in zip(methods[1:], shares[1:], published, strict=True):
-            yield Row(f"{kind}, `{method}`: % on time", share, least=theirs - 1, most=theirs + 1)
+            yield Row(f"`{kind}`, `{method}`", {"On time (%)": share}, theirs - 1, theirs + 1)
 
 
 def deadlines(bench: Bench) -> Iterator[Row]:
@@ -47,12 +46,10 @@ def deadlines(bench: Bench) -> Iterator[Row]:
         lines.append(("solve", trace, "--coflows", table, "--objective", "late"))
     ten, one, usual = bench.best(*(command(*line) for line in (*lines, lines[1][:2])))
     result = pycoflow.solve(pycoflow.read(trace, coflows=table), objective="late")
-    detail = f"{result.on_time:.1%} on time, of at most {result.on_time_bound:.1%}"
-    yield Row(
-        "Facebook, slack 1 to 2: points from the bound",
-        100 * (result.on_time_bound - result.on_time),
-        detail,
-        most=2,
-    )
-    yield ratio("the same, `late` / `completion`", one.seconds, usual.seconds, most=2)
+    cells = {
+        "Points below the bound": 100 * (result.on_time_bound - result.on_time),
+        "On time (%)": 100 * result.on_time,
+    }
+    yield Row("Facebook, with a slack of 1 to 2", cells, most=2)
+    yield ratio("`late` / `completion`", one.seconds, usual.seconds, most=2)
     yield ratio("`late`, ten copies / one", ten.seconds, one.seconds, most=15)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -30,7 +32,6 @@ class Bench:
     repeats: int
     coflowsim: str | None
     sincronia: str | None
-    released: str | None
 
     @property
     def facebook(self) -> Path:
@@ -45,21 +46,47 @@ class Bench:
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
+    output: str
+
+    @property
+    def answer(self) -> dict[str, Any]:
+        """Of a run with `--json`."""
+        return json.loads(self.output)
 
 
 class Row(NamedTuple):
+    """One line of a table. Each column has one quantity, and its heading names the unit."""
+
     what: str
-    figure: float
-    detail: str = ""
+    cells: dict[str, float | str]
     least: float | None = None
     most: float | None = None
+    """With `least`, the limits of the first cell."""
 
     def met(self) -> bool:
-        return (self.least or 0) <= self.figure <= (self.most or self.figure)
+        if self.least is None and self.most is None:
+            return True
+        figure = float(next(iter(self.cells.values())))
+        return (self.least or -math.inf) <= figure <= (self.most or math.inf)
 
 
-def ratio(what: str, top: float, bottom: float, unit: str = "s", **target: float) -> Row:
-    return Row(what, top / bottom, f"{top:.3g} {unit} / {bottom:.3g} {unit}", **target)
+def ratio(what: str, top: float, bottom: float, unit: str = "s", **limits: float) -> Row:
+    cells = {"Ratio": top / bottom, f"First ({unit})": top, f"Second ({unit})": bottom}
+    return Row(what, cells, **limits)
+
+
+def errors(
+    what: str, shares: Sequence[float], mean: float | None, worst: float | None
+) -> list[Row]:
+    """The mean and the worst of these relative errors, with their limits in percent."""
+    sizes = [100 * abs(share) for share in shares]
+    return [
+        Row(f"{what}: {name} of {len(sizes)}", {"Error (%)": figure}, most=most)
+        for name, figure, most in (
+            ("mean", sum(sizes) / len(sizes), mean),
+            ("worst", max(sizes), worst),
+        )
+    ]
 
 
 def timed(
@@ -76,9 +103,9 @@ def timed(
 def process(*line: object, env: dict[str, str] | None = None) -> Cost:
     with tempfile.NamedTemporaryFile("r") as note:
         launch = [sys.executable, "-c", _LAUNCHER, note.name, *map(str, line)]
-        subprocess.run(launch, stdout=subprocess.DEVNULL, check=True, env=env)
+        done = subprocess.run(launch, stdout=subprocess.PIPE, check=True, env=env, text=True)
         seconds, peak = map(float, note.read().split())
-    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, done.stdout)
 
 
 def command(*arguments: object) -> Callable[[], Cost]:

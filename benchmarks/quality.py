@@ -14,16 +14,24 @@ _FABRICS = {
 }
 
 
-def _gap(name: str, instance: pycoflow.Instance, fabric: str, objective: str = "completion") -> Row:
+def _gap(
+    name: str,
+    instance: pycoflow.Instance,
+    fabric: str,
+    objective: str = "completion",
+    most: float | None = None,
+) -> Row:
     cores, mode = _FABRICS[fabric]
-    methods = ["auto", "paper"]
-    compared = pycoflow.compare(instance, methods, cores=cores, mode=mode, objective=objective)
-    (ours, paper), base = compared.results, instance.release @ instance.weight
-    detail = (
-        f"`paper` {paper.value - base:,.0f}, `auto` {ours.value - base:,.0f}, "
-        f"bound {ours.lower_bound - base:,.0f}, by {ours.bound_by}"
-    )
-    return Row(f"{name}, {fabric}: gap in %", 100 * (ours.gap or 0), detail)
+    settings = {"cores": cores, "mode": mode, "objective": objective, "against": False}
+    ours, paper = pycoflow.compare(instance, ["auto", "paper"], **settings).results
+    cells = {
+        "Gap (%)": 100 * (ours.gap or 0),
+        "`paper` (s)": (paper.value - ours.base) / 1000,
+        "`auto` (s)": (ours.value - ours.base) / 1000,
+        "Bound (s)": (ours.lower_bound - ours.base) / 1000,
+        "Proven by": ours.bound_by,
+    }
+    return Row(f"{name}, {fabric}", cells, most=most)
 
 
 def gaps(bench: Bench) -> Iterator[Row]:
@@ -35,17 +43,22 @@ def gaps(bench: Bench) -> Iterator[Row]:
     instance = pycoflow.read(bench.facebook, coflows=jobs, zero_release=True)
     for objective in ("completion", "job-completion", "makespan"):
         for fabric in _FABRICS:
-            yield _gap(f"Facebook with jobs, {objective}", instance, fabric, objective)
+            yield _gap(f"Facebook with jobs, `{objective}`", instance, fabric, objective)
+    limits = {(2000, False): 18.5, (2000, True): 3, (22021, False): 10}
     for name, zero in (("zero release", True), ("real arrivals", False)):
         traces = (pycoflow.read(p, zero_release=zero) for p in bench.data.glob("sincronia/*.txt"))
         for instance in sorted(traces, key=lambda trace: trace.num_coflows):
-            yield _gap(f"Sincronia {instance.num_coflows:,}, {name}", instance, "1 core")
+            count = instance.num_coflows
+            yield _gap(
+                f"Sincronia {count:,}, {name}", instance, "1 core", most=limits.get((count, zero))
+            )
 
 
 def long_gaps(bench: Bench) -> Iterator[Row]:
     """With `--time-limit 60`, so these do depend on the machine."""
     jobs = {"coflows": bench.facebook.parent / "jobs.csv", "zero_release": True}
     zero, four = {"zero_release": True}, {"cores": 4}
+    racks = {"rack_size": 10, "oversubscription": 2}
     runs = [
         ("Facebook, real arrivals, 1 core", bench.facebook, {}, {}, 0.1),
         ("Facebook, real arrivals, 4 divisible", bench.facebook, {}, four, 0.5),
@@ -58,6 +71,7 @@ def long_gaps(bench: Bench) -> Iterator[Row]:
             four | {"mode": "indivisible"},
             7,
         ),
+        ("Facebook, racks of 10 at 2:1", bench.facebook, {}, racks, 8),
         ("Facebook with jobs, completion", bench.facebook, jobs, {}, 4),
         (
             "Facebook with jobs, job-completion",
@@ -67,22 +81,10 @@ def long_gaps(bench: Bench) -> Iterator[Row]:
             4,
         ),
     ]
-    for count, most in ((200, 3), (526, 9), (2000, 15)):
+    for count, most in ((200, 3), (526, 9), (2000, 13.5)):
         (trace,) = bench.data.glob(f"sincronia/{count}-*.txt")
         runs.append((f"Sincronia {count:,}, real arrivals", trace, {}, {}, most))
         runs.append((f"Sincronia {count:,}, zero release", trace, zero, {}, 3))
     for name, path, reading, settings, most in runs:
-        r = pycoflow.solve(pycoflow.read(path, **reading), **settings, time_limit=60)
-        detail = f"{r.value - r.base:,.0f} over {r.lower_bound - r.base:,.0f}, by {r.bound_by}"
-        yield Row(f"{name}: gap in %", 100 * r.gap, detail, most=most)
-
-
-def intervals(bench: Bench) -> Iterator[Row]:
-    """Total CCT as flows' completions are followed more closely."""
-    releases = bench.facebook.parent / "coflowsim-releases.csv"
-    instance = pycoflow.read(bench.facebook, coflows=releases)
-    for method in ("varys", "aalo", "fair"):
-        for interval in (None, 10_000, 1000, 100):
-            result = pycoflow.solve(instance, method=method, interval=interval, quick_bound=True)
-            what = f"`{method}`, interval {interval or 'by default'}: total CCT in 10⁶ ms"
-            yield Row(what, result.cct.sum() / 1e6, f"{result.seconds['total']:.1f} s")
+        result = pycoflow.solve(pycoflow.read(path, **reading), **settings, time_limit=60)
+        yield Row(name, {"Gap (%)": 100 * result.gap, "Proven by": result.bound_by}, most=most)

@@ -50,7 +50,7 @@ def flows(bench: Bench) -> Iterator[Row]:
         paths = (copies(bench, count, in_turn) for count in (10, 1))
         large, small = bench.best(*(command("solve", path, *options) for path in paths))
         yield from _tenfold(f"`auto`, ten copies {name} / one", large, small)
-        yield Row(f"`auto`, ten copies {name}: GB", large.gigabytes, most=6)
+        yield Row(f"`auto`, ten copies {name}", {"Memory (GB)": large.gigabytes}, most=6)
 
 
 def reading(bench: Bench) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Small instances proven optimal, and the cases that once tripped the search."""
+"""Small instances proven optimal, and very many small coflows."""
 
 from __future__ import annotations
 
@@ -35,15 +35,10 @@ def exact(bench: Bench) -> Iterator[Row]:
     for cores, target in ((1, {"least": 95}), (2, {})):
         runs = [pycoflow.solve(_small(s), cores=cores, gap=0, time_limit=10) for s in range(_SEEDS)]
         share, slowest = np.mean([r.gap == 0 for r in runs]), max(r.seconds["total"] for r in runs)
-        what = f"small instances on {cores} core{'s' * (cores > 1)} proven optimal: %"
-        yield Row(what, 100 * share, f"the slowest took {slowest:.1f} s", **target)
+        cells = {"Proven optimal (%)": 100 * share, "Slowest (s)": slowest}
+        yield Row(f"{cores} core{'s' * (cores > 1)}", cells, **target)
     result = pycoflow.solve(pycoflow.read(EXAMPLE), cores=2, gap=0, time_limit=10)
-    yield Row("the example on 2 cores with `--gap 0`: gap in %", 100 * result.gap, most=2)
-
-
-def all_to_all(bench: Bench) -> Iterator[Row]:
-    result = pycoflow.solve(pycoflow.generate(200, pattern="all-to-all"), cores=4)
-    yield Row("200 all-to-alls on 4 cores: gap in %", 100 * result.gap)
+    yield Row("the example on 2 cores", {"Gap (%)": 100 * result.gap}, most=2)
 
 
 def many_coflows(bench: Bench) -> Iterator[Row]:

@@ -17,20 +17,23 @@ from pycoflow.model.problem import Problem
 
 
 def coflowsim(bench: Bench) -> Iterator[Row]:
-    """CoflowSim takes minutes, so it runs once for each policy."""
+    """CoflowSim takes minutes, so it runs once."""
     folder, solve = bench.facebook.parent, ("solve", bench.facebook, "--method")
-    like = ("--coflows", folder / "coflowsim-releases.csv")
-    paper, varys, aalo = bench.best(
+    paper, varys = bench.best(
         command(*solve, "paper", "--coflows", folder / "jobs.csv", "--cores", 4),
-        command(*solve, "varys", *like),
-        command(*solve, "aalo", *like),
+        command(*solve, "varys", "--coflows", folder / "coflowsim-releases.csv"),
     )
     sebf = process(bench.coflowsim, "SEBF", "COFLOW-BENCHMARK", bench.facebook).seconds
-    yield ratio("CoflowSim's SEBF / `paper`, jobs, 4 cores", sebf, paper.seconds, least=100)
-    yield Row("`paper`, jobs, 4 cores: GB", paper.gigabytes, most=1)
     yield ratio("CoflowSim's SEBF / `varys`", sebf, varys.seconds, least=250)
-    dark = process(bench.coflowsim, "DARK", "COFLOW-BENCHMARK", bench.facebook).seconds
-    yield ratio("CoflowSim's Aalo / `aalo`", dark, aalo.seconds, least=30)
+    yield ratio("CoflowSim's SEBF / `paper` with jobs on 4 cores", sebf, paper.seconds, least=100)
+
+
+def coflowsim_aalo(bench: Bench) -> Iterator[Row]:
+    if bench.coflowsim:
+        like = ("--coflows", bench.facebook.parent / "coflowsim-releases.csv")
+        (aalo,) = bench.best(command("solve", bench.facebook, "--method", "aalo", *like))
+        dark = process(bench.coflowsim, "DARK", "COFLOW-BENCHMARK", bench.facebook).seconds
+        yield ratio("CoflowSim's Aalo / `aalo`", dark, aalo.seconds, least=30)
 
 
 def sincronia(bench: Bench) -> Iterator[Row]:
@@ -77,27 +80,25 @@ def auto(bench: Bench) -> Iterator[Row]:
         yield ratio(f"`auto` / `paper`, {name}", ours.seconds, paper.seconds, most=4)
 
 
-def baseline(bench: Bench) -> Iterator[Row]:
-    line = ("solve", bench.facebook)
-    both, alone = bench.best(command(*line), command(*line, "--against", "none"))
-    yield ratio("the default run / without its baseline", both.seconds, alone.seconds, most=1.5)
-
-
-def policies(bench: Bench) -> Iterator[Row]:
-    names = ("aalo", "varys", "fair", "srpt")
-    costs = bench.best(*(command("solve", bench.facebook, "--method", name) for name in names))
-    for name, cost in zip(names[2:], costs[2:], strict=True):
-        yield ratio(f"`{name}` / `aalo`", cost.seconds, costs[0].seconds, most=4)
-    yield Row("the largest of the four policies: GB", max(c.gigabytes for c in costs), most=2)
-
-
-def report(bench: Bench) -> Iterator[Row]:
+def facebook(bench: Bench) -> Iterator[Row]:
     """`--out` writes every segment too, and that is counted against the report."""
-    for method in ("auto", "paper"):
-        line = ("solve", bench.facebook, "--method", method)
-        written, plain = bench.best(command(*line, "--out", bench.scratch), command(*line))
-        yield ratio(f"`{method}` with `--out` / without", written.seconds, plain.seconds, most=1.5)
-    yield Row("report.html: MB", (bench.scratch / "report.html").stat().st_size / 1e6, most=8)
+    out = f"--out {bench.scratch}"
+    options = ["", "--against none", f"--method paper {out}", out]
+    options += [f"--method {name}" for name in ("paper", "varys", "aalo", "fair", "srpt")]
+    runs = bench.best(*(command("solve", bench.facebook, *each.split()) for each in options))
+    default, alone, paper_out, default_out, paper, varys, aalo, fair, srpt = runs
+    for what, top, bottom, most in (
+        ("the default run / `--against none`", default, alone, 1.15),
+        ("`--out` / the default run", default_out, default, 1.5),
+        ("`paper` with `--out` / without", paper_out, paper, 1.5),
+        ("`fair` / `aalo`", fair, aalo, 4),
+        ("`srpt` / `aalo`", srpt, aalo, 4),
+    ):
+        yield ratio(what, top.seconds, bottom.seconds, most=most)
+    largest = max(run.gigabytes for run in (default, paper, varys, aalo, fair, srpt))
+    yield Row("the largest of these runs without `--out`", {"Memory (GB)": largest}, most=1)
+    size = (bench.scratch / "report.html").stat().st_size / 1e6
+    yield Row("`report.html`", {"Size (MB)": size}, most=8)
 
 
 def time_limit(bench: Bench) -> Iterator[Row]:
@@ -110,13 +111,3 @@ def time_limit(bench: Bench) -> Iterator[Row]:
             limit,
             most=1.1,
         )
-
-
-def release(bench: Bench) -> Iterator[Row]:
-    """Each run's time against that of release 0.1.0, which proved far less."""
-    for name, options in _cases(bench).items() if bench.released else ():
-        line = ("solve", bench.facebook, *options)
-        now, then = bench.best(
-            command(*line, "--against", "none"), lambda line=line: process(bench.released, *line)
-        )
-        yield ratio(f"`auto` / release 0.1.0, {name}", now.seconds, then.seconds, most=2)

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from measure import Bench, Row, process, ratio
+from measure import Bench, Row, command, process, ratio
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "pipeline.json"
 
@@ -22,12 +22,10 @@ def _cold(*line: object) -> Callable[[], float]:
 
 
 def first_run(bench: Bench) -> Iterator[Row]:
-    ours = (sys.executable, "-m", "pycoflow", "solve")
+    ours = (sys.executable, "-m", "pycoflow")
     imports = (sys.executable, "-c", "import numpy, polars, highspy, typer, rich.console")
-    example, bare = bench.best(_cold(*ours, EXAMPLE, "--cores", 2), _cold(*imports))
-    yield ratio("the example with an empty cache / importing the libraries", example, bare, most=10)
-    if bench.released:
-        now, then = bench.best(
-            _cold(*ours, bench.facebook), _cold(bench.released, "solve", bench.facebook)
-        )
-        yield ratio("Facebook with an empty cache / release 0.1.0", now, then, most=0.5)
+    example, bare = bench.best(_cold(*ours, "solve", EXAMPLE, "--cores", 2), _cold(*imports))
+    yield ratio("the example, empty cache / importing the libraries", example, bare, most=10)
+    for name, most in (("solve", 4), ("compare", 2.5)):
+        cold, warm = bench.best(_cold(*ours, name, bench.facebook), command(name, bench.facebook))
+        yield ratio(f"`{name}` on Facebook, empty cache / warm", cold, warm.seconds, most=most)

@@ -18,15 +18,13 @@ def classes(bench: Bench) -> Iterator[Row]:
     )
     for count in (2, 4, 8):
         total = pycoflow.solve(trace, classes=count, keep_segments=False).cct.sum()
-        detail = f"{(fair - total) / (fair - free):.0%} of the gain over `fair` is kept"
-        yield Row(
-            f"total CCT, {count} classes / no limit",
-            total / free,
-            detail,
-            most=1.25 if count == 8 else None,
-        )
+        cells = {
+            "Total CCT / that with unlimited classes": total / free,
+            "Share kept of the gain over `fair` (%)": 100 * (fair - total) / (fair - free),
+        }
+        yield Row(f"{count} classes", cells, most=1.25 if count == 8 else None)
     ours, plain = bench.best(command(*line, "--classes", 8), command(*line, "--method", "fair"))
-    yield ratio("time, `--classes 8` / `fair`", ours.seconds, plain.seconds, most=2)
+    yield ratio("`--classes 8` / `fair`", ours.seconds, plain.seconds, most=2)
 
 
 def replay(bench: Bench) -> Iterator[Row]:
@@ -36,13 +34,13 @@ def replay(bench: Bench) -> Iterator[Row]:
         ("48 coflows on 8 hosts", seeded),
     ):
         runs = [pycoflow.replay(instance, against="fair") for _ in range(bench.repeats)]
+        gain = float(np.median([run.speedup for run in runs]))
+        predicted = runs[0].against.predicted / runs[0].predicted
         for label, own in (("8 classes", runs), ("plain TCP", [run.against for run in runs])):
-            ratios = [run.measured / run.predicted for run in own]
-            worst, spread = (
-                max(ratios, key=lambda r: abs(r - 1)),
-                f"{min(ratios):.3f} to {max(ratios):.3f}",
-            )
-            yield Row(f"{name}, {label}: measured / predicted, worst", worst, spread, 0.85, 1.15)
-        gains, model = [run.speedup for run in runs], runs[0].against.predicted / runs[0].predicted
-        detail = f"{min(gains):.3f} to {max(gains):.3f}; predicted {model:.3f}"
-        yield Row(f"{name}: measured gain over plain TCP", float(np.median(gains)), detail)
+            worst = max((run.measured / run.predicted for run in own), key=lambda r: abs(r - 1))
+            cells = {
+                "Measured / predicted": worst,
+                "Measured gain": gain if own is runs else 1,
+                "Predicted gain": predicted if own is runs else 1,
+            }
+            yield Row(f"{name}, {label}", cells, 0.85, 1.15)
