@@ -29,12 +29,18 @@ plugins:
             members_order: source
             inherited_members: true
             filters: ["!^_", "!^details$"]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
 nav:
   - Home: index.md
+  - Install: install.md
+  - Concepts: concepts.md
   - Tutorials:
       - Compare a new policy: tutorial-policy.md
       - Analyse a Spark job: tutorial-spark.md
