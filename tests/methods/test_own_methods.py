@@ -123,6 +123,17 @@ def test_an_own_order_is_enforced_by_classes():
     assert values(pycoflow.compare(PAIR, [by_name], classes=1)) == {"by_name": 8}
 
 
+def test_a_core_rule_keeps_its_cores_with_classes():
+    together = pycoflow.Offline(by_name, lambda *_: [1, 1], name="together")
+    network = {"cores": 2, "classes": 2}
+    assert values(pycoflow.compare(PAIR, [together, by_name], **network)) == {
+        "together": 11,
+        "by_name": 6,
+    }
+    result = pycoflow.solve(PAIR, method=together, rtt=1, **network)
+    assert set(result.schedule.core) == {1}
+
+
 def test_a_core_rule_gets_the_speeds_only_if_it_asks():
     def fastest(instance, order, cores, speeds):
         return np.full(instance.num_flows, speeds.argmax())

@@ -132,10 +132,6 @@ class Options:
             value = getattr(self, each.name)
             if each.metadata.get("check") and value is not each.default:
                 object.__setattr__(self, each.name, each.metadata["check"](value))
-        if self.classes is not None and self.method.core_rule:
-            raise InputError(
-                "with classes, cores are chosen on arrival. Drop the classes or the core rule."
-            )
         if self.per_job and self.classes is None:
             raise InputError("--per-job gives each job one priority class. Give --classes too.")
         if self.per_job and self.kind is not Kind.SEARCH:
