@@ -120,6 +120,8 @@ def test_an_approximate_run_says_so():
     assert "approximate" not in words(compared) + words(compared.results[1])
     inexact = dataclasses.replace(compared.results[1], exact=False)
     assert "This run is approximate" in words(inexact) and not inexact.to_dict()["exact"]
+    against = dataclasses.replace(inexact.against, exact=False)
+    assert "baseline is approx" in words(dataclasses.replace(inexact, exact=True, against=against))
     mixed = dataclasses.replace(compared, results=(compared.results[0], inexact))
     assert "The runs of varys are approximate" in words(mixed)
 

@@ -172,6 +172,9 @@ class Baseline:
     step_time: Floats = field(default_factory=lambda: np.empty(0))
     """Each training job's mean step while all of them run, and any other job's duration."""
     cct: Floats = field(default_factory=lambda: np.empty(0))
+    """Each coflow's CCT."""
+    exact: bool = True
+    """False if its rates were held past the end of a flow."""
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("method", "value", "speedup", "cct_speedup", "job_speedup")
@@ -191,6 +194,7 @@ def baseline_of(other: Answer, ours: Answer) -> Baseline:
         other.job_duration,
         other.details.job_time,
         other.cct,
+        other.exact,
     )
 
 

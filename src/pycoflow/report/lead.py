@@ -35,6 +35,8 @@ _OUTLASTS = 1.5
 def lead(result: Answer) -> str:
     deadlines = [f"{on_time_text(result)}."] if result.instance.has_deadlines else []
     approximate = [] if result.exact else [f"This run is {APPROXIMATE}"]
+    if result.exact and result.against is not None and not result.against.exact:
+        approximate = [f"The baseline is {APPROXIMATE}"]
     if result.details.objective.counts_deadlines and deadlines:
         return " ".join([*deadlines, *_share_on_time(result), *approximate])
     if not result.alone.any() and can_advise(result):
