@@ -43,7 +43,7 @@ def verify(
         tolerance: The relative error that is allowed in a flow's size and in a link's rate.
         seed: With "ecmp", also check each flow's route against the hash with this seed.
         **network: The network options, such as `fabric`, `hosts`, `rack_size`, `network`, `rails`
-            and `routing`, as described for `compare`, each with one value.
+            and `routing`, as described for `solve`, each with one value.
 
     Returns:
         Whether the schedule is valid, its value, and the first violations of each kind.

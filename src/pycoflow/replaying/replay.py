@@ -62,7 +62,7 @@ def replay(
         seed: The seed of the search.
         progress: A function that is called with a short status text during the run.
         **network: The network options, such as `fabric`, `hosts`, `rack_size` and `degrade`, as
-            described for `compare`, each with one value.
+            described for `solve`, each with one value.
 
     Returns:
         The measured and the predicted times.
