@@ -297,26 +297,29 @@ def _lane(fabric: _Fabric, core: int, link: int) -> np.uint64:
 def _count(batch: Segments, fabric: _Fabric, tally: Floats) -> tuple[int, float, float]:
     """Add a batch to the tally. Returns the first malformed row or -1, and its span in time."""
     earliest, latest = np.inf, -np.inf
-    for row in range(len(batch.flow)):
-        flow, core, share = batch.flow[row], batch.core[row], batch.share[row]
+    for row in range(np.uint64(len(batch.flow))):
+        core, share = batch.core[row], batch.share[row]
         start, end = batch.start[row], batch.end[row]
         if not (
-            0 <= flow < len(tally)
+            0 <= batch.flow[row] < len(tally)
             and 0 <= core < fabric.cores
             and -np.inf < start <= end < np.inf
             and 0 <= share <= fabric.most
         ):
-            return row, earliest, latest
+            return np.int64(row), earliest, latest  # type: ignore[return-value]
         if share == 0:
             continue
+        flow = np.uint32(batch.flow[row])
         tally[flow, _SENT] += (end - start) * share
         uncertainty = (1e-15 * abs(end) + fabric.time_error) * share
         if end > start:
             tally[flow, _UNCERTAINTY] += uncertainty
         else:  # Rounding can empty a segment, but adding empty rows must gain nothing.
             tally[flow, _EMPTY_UNCERTAINTY] = max(tally[flow, _EMPTY_UNCERTAINTY], uncertainty)
-        tally[flow, _FIRST] = min(tally[flow, _FIRST], start)
-        tally[flow, _LAST] = max(tally[flow, _LAST], end)
+        if start < tally[flow, _FIRST]:
+            tally[flow, _FIRST] = start
+        if end > tally[flow, _LAST]:
+            tally[flow, _LAST] = end
         if tally[flow, _CORE] != core:
             tally[flow, _CORE if tally[flow, _CORE] < 0 else _OTHER_CORE] = core
         earliest, latest = min(earliest, start), max(latest, end)
@@ -346,47 +349,56 @@ def _sweep(
     for t in range(len(first) - 1):
         row = ending[t]
         while row >= 0:
-            for hop in range(paths.shape[1]):
-                link = paths[np.uint32(batch.flow[row]), hop]
-                if link < 0:
-                    break
-                lane = _lane(fabric, batch.core[row], link)
-                room[lane] = lasting[lane] = lasting[lane] + batch.share[row]
+            _add(fabric, batch.flow[row], batch.core[row], room, batch.share[row])
+            _add(fabric, batch.flow[row], batch.core[row], lasting, batch.share[row])
             row = following[row]
-        brief = False
-        for at in range(np.uint64(first[t]), np.uint64(first[t + 1])):
+        rows = range(np.uint64(first[t]), np.uint64(first[t + 1]))
+        now, later, brief = times[t], times[t + 1], False
+        for at in rows:
             share, end = batch.share[at], batch.end[at]
-            if share == 0 or end == times[t]:
+            if end == now:
                 continue
-            # Rounding may excuse an overlap, but never a whole segment.
-            end -= min(_ROUNDING * abs(end) + fabric.time_error, (end - times[t]) / 2)
-            lasts = end > times[t + 1]
-            brief |= not lasts
-            if lasts:
-                if not times[due - 1] < end <= times[due]:
-                    due = _first_at_least(times, t + 1, end)
-                following[at], ending[due] = ending[due], at
-            for hop in range(paths.shape[1]):
-                link = paths[np.uint32(batch.flow[at]), hop]
-                if link < 0:
-                    break
-                lane = _lane(fabric, batch.core[at], link)
-                room[lane] -= share
-                if lasts:
-                    lasting[lane] -= share
-                if room[lane] < 0 and noted < len(found):
-                    found[noted, 0], found[noted, 1] = at, hop
-                    noted += 1
+            if _add(fabric, batch.flow[at], batch.core[at], room, -share) < 0 and share > 0:
+                for hop in range(paths.shape[1]):
+                    link = paths[batch.flow[at], hop]
+                    over = link >= 0 and room[_lane(fabric, batch.core[at], link)] < 0
+                    if over and noted < len(found):
+                        found[noted, 0], found[noted, 1] = at, hop
+                        noted += 1
+            if end > later:  # Rounding may excuse an overlap, but never a whole segment.
+                end -= min(_ROUNDING * abs(end) + fabric.time_error, (end - now) / 2)
+            if end <= later:
+                brief = True
+                continue
+            if not times[due - 1] < end <= times[due]:
+                due = _first_at_least(times, t + 1, end)
+            following[at], ending[due] = ending[due], at
+            _add(fabric, batch.flow[at], batch.core[at], lasting, -share)
         if brief and first[t + 1] - first[t] > len(room):
             for each in range(len(room)):
                 room[each] = lasting[each]
         elif brief:
-            for row in range(first[t], first[t + 1]):
-                for hop in range(paths.shape[1]):
-                    if paths[batch.flow[row], hop] < 0:
-                        break
-                    lane = _lane(fabric, batch.core[row], paths[batch.flow[row], hop])
+            for at in rows:
+                for link in paths[batch.flow[at]]:
+                    lane = _lane(fabric, batch.core[at], max(link, 0))
                     room[lane] = lasting[lane]
+
+
+@inline
+def _add(fabric: _Fabric, flow: int, core: int, room: Floats, share: float) -> float:
+    """Add to the room on a flow's lanes. Returns the least that is then left."""
+    path, own = fabric.paths, np.uint32(flow)
+    sender, receiver = _lane(fabric, core, path[own, 0]), _lane(fabric, core, path[own, 1])
+    room[sender] += share
+    room[receiver] += share
+    least = min(room[sender], room[receiver])
+    for hop in range(2, path.shape[1]):
+        if path[own, hop] < 0:
+            break
+        lane = _lane(fabric, core, path[own, hop])
+        room[lane] += share
+        least = min(least, room[lane])
+    return float(least)
 
 
 @hot
