@@ -347,7 +347,11 @@ def test_the_checker_follows_the_solvers_own_routes():
 
     problem = Problem(TWO, fabric=pycoflow.Fabric(network=SQUARE, routing="ecmp"))
     schedule = pycoflow.solve(TWO, fabric=problem.fabric).schedule
-    for hop, link, cause in ((1, NO_LINK, "does not reach"), (0, problem.routes[0, 1], "a gap")):
+    for hop, link, cause in (
+        (1, NO_LINK, "does not reach"),
+        (0, NO_LINK, "does not reach"),
+        (0, problem.routes[0, 1], "a gap"),
+    ):
         routes = problem.routes.copy()
         routes[0, hop] = link
         messages = [v.message for v in check(problem.with_routes(routes), schedule).violations]

@@ -86,8 +86,9 @@ class Network:
     def _follow(self, ends: Ends, routes: Ids) -> Floats:
         """Walk along each route, and number the links that are met."""
         graph, at = self._graph, ends.source
+        going = np.ones(len(at), bool)
         for column in routes.T:
-            going = column >= 0
+            going &= column >= 0  # A route ends at its first empty cell, as the sweep takes it.
             link = np.maximum(column, 0)
             passes = going & (at != ends.sender)
             self._note(ends, going & (graph.tail[link] != at), "has a gap in its route")
