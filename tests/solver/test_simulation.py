@@ -1,5 +1,7 @@
 """Stepping through an online run."""
 
+import runpy
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -116,3 +118,12 @@ def test_a_copy_keeps_the_segments_that_were_already_checked(monkeypatch):
     assert finish(first) == finish(second)
     frames = [each.result(quick_bound=True).segment_frame() for each in (first, second)]
     assert frames[0].equals(frames[1]) and set(frames[0]["core"]) == {0, 1}
+
+
+def test_the_gymnasium_environment(example):
+    checker = pytest.importorskip("gymnasium.utils.env_checker")
+    module = runpy.run_path(example.with_name("coflow_env.py"))
+    env = module["CoflowEnv"](coflows=8, ports=4)
+    checker.check_env(env, skip_render_check=True)
+    reward = module["play"](env, module["smallest_bottleneck"], seed=3)
+    assert -reward * env.time_scale == pytest.approx(env.simulation.result().mean_cct)
