@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import select
 import shutil
 import subprocess
 import sys
@@ -89,7 +90,7 @@ def installed(tmp_path):
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     env |= {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     env |= {"PYTHONDONTWRITEBYTECODE": "1"}
-    return package, lambda: python(ONE_KERNEL, env=env)
+    return package, lambda more="": python(ONE_KERNEL + more, env=env)
 
 
 def outcome(child):
@@ -121,7 +122,12 @@ def test_an_upgrade_loads_no_old_code(installed):
 
 def test_two_first_runs_at_once_and_then_a_damaged_file(installed):
     package, start = installed
-    assert [outcome(child)[0] for child in [start(), start()]] == [5, 5]
+    misses = "import pycoflow.model.demand as d\n"
+    misses += "print(len(d._add_loads.machine().stats.cache_misses))"
+    printed = [child.communicate()[0].split() for child in [start(misses), start(misses)]]
+    assert [float(value) for value, _ in printed] == [5, 5]
+    # One waits for the other's code, where files can be locked.
+    assert sum(int(compiled) for _, compiled in printed) == 1 or sys.platform == "win32"
     assert outcome(start()) == (5, False)
     (code,) = package.rglob("*.code")
     code.write_bytes(code.read_bytes()[:-100])
@@ -177,3 +183,21 @@ def test_sorting_and_the_heap(values, chance):
     for size, item in enumerate(chance.sample(range(len(key)), len(key))):
         heaps.push(heap, size, key, item)
     assert [heaps.pop(heap, size, key) for size in range(len(key), 0, -1)] == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_second_compiler_ends_with_a_parent_that_is_killed(tmp_path):
+    code = """if True:
+        import time
+        from pycoflow.experiments import warmup
+        with warmup._helping("all", wanted=True, at_once=True):
+            print("started", flush=True)
+            time.sleep(100)
+    """
+    with python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as parent:
+        parent.stdout.readline()
+        child = int(Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text())
+        ended = os.pidfd_open(child)
+        parent.kill()
+    assert select.select([ended], [], [], 20)[0] == [ended]
+    assert not list(tmp_path.rglob("*.code"))

@@ -21,10 +21,9 @@ from pycoflow.jit.store import Store
 
 _Call = tuple[Kernel, tuple[Any, ...]]
 _LATE_NEEDS = (
-    "pycoflow.methods.search.insertion.",
+    "pycoflow.bounds.slices.branching.",
     "pycoflow.engine.online.event_loop.",
     "pycoflow.checking.",
-    "pycoflow.bounds.slices.",
 )
 """The later half of what a large instance compiles. A second process takes these in turn, and then
 works back from the last kernel."""

@@ -11,7 +11,7 @@ import functools
 import gc
 import inspect
 import pickle
-from typing import Any
+from typing import IO, Any
 
 import numba
 
@@ -81,6 +81,7 @@ class _Cache:
         self._store = store
         self._target = target
         self._key = ""
+        self._claim: IO[bytes] | None = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba holds its lock from here until it has saved what it then compiled."""
@@ -90,9 +91,14 @@ class _Cache:
         if (code := self._store.load(self._key)) is None:
             for listener in compile_listeners:
                 listener()
+            self._release()
+            self._claim = self._store.claim()
+            code = self._store.load(self._key)
+        if code is None:
             # The compiler's garbage is collected many times over, and ours need not be.
             gc.freeze()
             return None
+        self._release()
         # Stored code needs only the runtime, and not the compiler's tables, which are slow to load.
         runtime.rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(code))
@@ -102,3 +108,9 @@ class _Cache:
 
         gc.unfreeze()
         self._store.save(self._key, serialize.dumps(result._reduce()))
+        self._release()
+
+    def _release(self) -> None:
+        if self._claim is not None:
+            self._claim.close()
+            self._claim = None

@@ -12,14 +12,17 @@ import hashlib
 import os
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"from (pycoflow[\w.]*) import (\([^)]*\)|.*)")
 _SUFFIX = ".code"
+_PATIENCE_SECONDS = 60.0
+"""How long to wait for code that another process is compiling. That process may be suspended."""
 
 
 def _digest(*parts: bytes) -> str:
@@ -111,6 +114,32 @@ class Store:
                 check, _, code = (folder / self._file(key)).read_bytes().partition(b"\n")
                 if check.decode(errors="replace") == _digest(code):
                     return code
+        return None
+
+    def claim(self) -> IO[bytes] | None:
+        """Wait while another process compiles this function.
+
+        Others then wait until the file is closed. Where files cannot be locked, both compile it.
+        """
+        if sys.platform == "win32" or not self._sources:
+            return None
+        import fcntl
+
+        try:
+            lock = (writable_folder() / f"{self._name}.lock").open("ab")
+        except OSError:
+            return None
+        give_up = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < give_up:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.02)
+                continue
+            except OSError:
+                break
+            return lock
+        lock.close()
         return None
 
     def save(self, key: str, code: bytes) -> None:
