@@ -44,7 +44,7 @@ def test_solving_only_what_an_event_reaches_equals_solving_all(seed):
 def test_a_segment_ends_only_where_its_rate_changes(method, monkeypatch):
     instance = pycoflow.generate(40, 12, seed=4, load=2)
     whole = pycoflow.solve(instance, method=method, quick_bound=True)
-    monkeypatch.setattr(sharing, "_LEAST_BATCH", 64)
+    monkeypatch.setattr(sharing, "_LEAST_ROOM", 64)
     batched = pycoflow.solve(instance, method=method, quick_bound=True)
     assert batched.completion == pytest.approx(whole.completion, rel=1e-9)
     for result in (whole, batched):

@@ -109,7 +109,7 @@ def test_copies_go_their_own_ways():
 def test_a_copy_keeps_the_segments_that_were_already_checked(monkeypatch):
     from pycoflow.engine.online import sharing
 
-    monkeypatch.setattr(sharing, "_LEAST_BATCH", 8)
+    monkeypatch.setattr(sharing, "_LEAST_ROOM", 8)
     instance = pycoflow.generate(8, 4, seed=1, load=3, mix=(1, 1, 0, 0))
     first = Simulation(instance, cores=2, choose_cores=lambda arriving: arriving.coflow % 2)
     for _ in range(15):

@@ -41,8 +41,11 @@ from pycoflow.engine.online.holding import (
     period,
 )
 from pycoflow.engine.online.max_min import Filling, refill
+from pycoflow.engine.online.rates import LaneLoads
 from pycoflow.engine.online.sending import (
     ENDED,
+    LEAST_BATCH,
+    SEGMENTS_A_CUT,
     STARTED,
     Changes,
     Writer,
@@ -109,6 +112,7 @@ class State(NamedTuple):
     room: LaneState
     cores: Cores
     order: Order
+    loads: LaneLoads
     filling: Filling
     changes: Changes
     weights: Weights
@@ -120,8 +124,9 @@ class State(NamedTuple):
 
 
 # Cells of `State.counts`: the coflows in `Events.entering`, whether rates were ever held past an
-# event, the rows of the log, and all the rates computed so far.
-ENTERING, HELD, LOGGED, RATES = range(4)
+# event, the rows of the log, all the rates computed so far, and the segments that outlasted the
+# last allocation.
+ENTERING, HELD, LOGGED, RATES, CONTINUED = range(5)
 
 
 @kernel
@@ -140,7 +145,8 @@ def advance(
     until: float,
 ) -> tuple[int, float]:
     """Go on from this stage and time. New rates are due at `until` at the latest."""
-    flows, slots, room, cores, order, filling, changes, weights, ends, log, counts, work = state
+    flows, slots, room, cores, order, loads, filling, changes, weights, ends, log = state[:-2]
+    counts, work = state.counts, state.work
     keeps_rates = service.classes == 1
     pause_at = counts[RATES] + _RATES_AT_ONCE
     while True:
@@ -178,7 +184,7 @@ def advance(
                 refill(flows, room, filling, cores.capacity, ended, started)
             elif service.share != Share.GIVEN:
                 held = holds_rates(rule, slots.counts[FLOWS])
-                serve(flows, slots, room, filling, order, service, cores.capacity, held)
+                serve(flows, slots, room, filling, order, loads, service, cores.capacity, held)
             if len(log.level):
                 ranked = (slots.active if keeps_rates else order.slot)[: slots.counts[ACTIVE]]
                 counts[LOGGED] = _log(
@@ -186,7 +192,9 @@ def advance(
                 )
             changes.counts[STARTED] = changes.counts[ENDED] = 0
             counts[RATES] += slots.counts[FLOWS] + _RATES_AN_EVENT
-        if traffic.counts[SEGMENTS] + slots.counts[FLOWS] > len(writer.batch.flow):
+        written = traffic.counts[SEGMENTS]
+        enough = written >= max(LEAST_BATCH, SEGMENTS_A_CUT * counts[CONTINUED])
+        if enough or written + slots.counts[FLOWS] > len(writer.batch.flow):
             end_segments(flows.listed, slots, writer.row, writer.batch.end, now)
             return Stage.SEND.value, now
 
@@ -199,7 +207,9 @@ def advance(
         if end == np.inf:
             return Stage.STUCK.value, now
         counts[HELD] |= end - now > reach_of(now, now + min(ahead.first, ahead.milestone))
-        sent = send(flows, slots, traffic, writer, changes, now, end)
+        sent, continued = send(flows, slots, traffic, writer, changes, now, end)
+        # The first allocation of a batch has no segments to continue, so it tells nothing.
+        counts[CONTINUED] = continued if written else slots.counts[FLOWS]
         work[0] = work[0] - sent if slots.counts[FLOWS] else 0.0
         for turn in range(events.counts[RELEASED], traffic.counts[FINISHED]):
             add_weights(weights, traffic.finished[turn], -1.0)

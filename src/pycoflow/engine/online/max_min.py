@@ -25,7 +25,7 @@ from pycoflow.engine.online.active import (
     Slots,
     least,
 )
-from pycoflow.engine.online.rates import clear, gather
+from pycoflow.engine.online.rates import count_users
 from pycoflow.jit import hot, inline
 from pycoflow.jit.heap import IndexedHeap, drop, indexed_heap, put
 from pycoflow.model.arrays import Flags, Floats, Ints
@@ -86,11 +86,9 @@ def fill(
     touched = _list_members(flows, slots, room, state.members, chosen)
     for t in range(touched):
         lane = room.touched[t]
-        users = room.load[lane] if weighted else room.users[lane]
-        put(state.shares, lane, room.free[lane] / users, lane)
+        put(state.shares, lane, 0.0 if weighted else room.free[lane] / room.users[lane], lane)
     if touched:
         _fix_rates(flows, room, state.members, state.levels.level, state.shares, weighted, np.inf)
-        clear(room, touched)
 
 
 @hot
@@ -98,10 +96,7 @@ def _list_members(
     flows: FlowState, slots: Slots, room: LaneState, members: Members, chosen: Ints
 ) -> int:
     """List by lane the flows that have a free path. Returns how many lanes they touch."""
-    touched = used = 0
-    for c in chosen:
-        touched = gather(flows, room, slots.start[c], slots.stop[c], touched, True)
-        slots.served[c] |= touched > 0
+    touched, used = count_users(flows, slots, room, chosen), 0
     if touched == 0:
         return 0
     for t in range(touched):

@@ -12,6 +12,9 @@ from pycoflow.jit import hot, inline
 from pycoflow.model.arrays import Floats, Ids, Ints
 from pycoflow.model.schedule import Segments
 
+LEAST_BATCH = 1 << 16
+SEGMENTS_A_CUT = 8
+"""The end of a batch cuts the segments that would go on. A batch has so many for each of those."""
 SAME_RATE = 1e-11
 """A rate that changes by no more than this part of it differs only by rounding."""
 
@@ -51,11 +54,14 @@ def send(
     changes: Changes,
     now: float,
     end: float,
-) -> float:
-    """Send from `now` to `end`, and drop what has ended. Returns how much was sent."""
+) -> tuple[float, int]:
+    """Send from `now` to `end`, and drop what has ended.
+
+    Returns how much was sent, and how many flows went on in the segment that they had.
+    """
     batch, row, one = writer.batch, writer.row, np.uint64(1)
     used, ended = np.uint64(traffic.counts[SEGMENTS]), changes.counts[ENDED]
-    span, total, active = end - now, 0.0, 0
+    span, total, active, continued = end - now, 0.0, 0, 0
     reach = reach_of(now, end)
     for c in slots.active[: slots.counts[ACTIVE]]:
         if slots.served[c]:
@@ -67,6 +73,7 @@ def send(
                     batch.end[np.uint32(own)] = now
                     own = row[f] = -1
                 if rate > 0:
+                    continued += own >= 0
                     if own < 0:
                         own = row[f] = np.int32(used)
                         batch.flow[used] = writer.number[f]
@@ -96,7 +103,7 @@ def send(
     slots.counts[FLOWS] -= ended - changes.counts[ENDED]
     traffic.counts[SEGMENTS] = used
     changes.counts[ENDED] = ended
-    return total
+    return total, continued
 
 
 @inline

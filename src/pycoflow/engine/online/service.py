@@ -13,9 +13,11 @@ import numpy as np
 from pycoflow.engine.online.active import ACTIVE, FULL, FlowState, LaneState, Slots, add, least
 from pycoflow.engine.online.max_min import Filling, fill
 from pycoflow.engine.online.rates import (
+    LaneLoads,
     backfill,
     drain_time,
     is_blocked,
+    measure,
     pace,
     share_evenly,
     take_all,
@@ -135,20 +137,23 @@ def serve(
     room: LaneState,
     state: Filling,
     order: Order,
+    loads: LaneLoads,
     service: Service,
     capacity: Floats,
     held: bool,
 ) -> None:
     """Set the rates, which are zero so far. `held` says whether they will outlast some flows."""
-    count, share = slots.counts[ACTIVE], service.share
+    count, share, hops = slots.counts[ACTIVE], service.share, flows.lanes.shape[1]
+    measured = service.rank_by == RankBy.BOTTLENECK
     if share == Share.SHORTEST_FLOW:
         _serve_shortest_first(flows, slots, room.free, order.spare)
         return
     for c in slots.active[:count]:
         if service.rank_by == RankBy.QUEUE:
             order.key[c] = queue_of(service.thresholds, slots.sent[c])
-        elif service.rank_by == RankBy.BOTTLENECK:
-            order.key[c] = drain_time(flows, room, slots.start[c], slots.stop[c], capacity)
+        elif measured:
+            measure(flows, room.load, loads, c, slots.start[c], slots.stop[c])
+            order.key[c] = drain_time(loads, c, hops * slots.start[c], capacity, 0.0)
         elif len(service.key):
             order.key[c] = service.key[slots.coflow[c]]
     rank(slots, order)
@@ -159,8 +164,13 @@ def serve(
         if share == Share.EVEN:
             share_evenly(flows, slots, room, order.slot[place : place + 1])
         elif share == Share.MADD:
-            if not is_blocked(flows, room.free, low, high):
-                pace(flows, room.free, low, high, drain_time(flows, room, low, high, room.free))
+            if not measured:
+                if is_blocked(flows, room.free, low, high):
+                    continue
+                measure(flows, room.load, loads, c, low, high)
+            time = drain_time(loads, c, hops * low, room.free, FULL)
+            if time < np.inf:
+                pace(flows, room.free, loads, c, low, high, time)
                 slots.served[c] = True
         elif share == Share.GREEDY and not held:
             slots.served[c] |= take_all(flows, room.free, low, high)

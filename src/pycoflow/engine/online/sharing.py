@@ -23,7 +23,8 @@ from pycoflow.engine.online.event_loop import (
 )
 from pycoflow.engine.online.holding import ends_for, rule_for, weights_of
 from pycoflow.engine.online.max_min import filling
-from pycoflow.engine.online.sending import Writer, no_changes
+from pycoflow.engine.online.rates import lane_loads
+from pycoflow.engine.online.sending import LEAST_BATCH, SEGMENTS_A_CUT, Writer, no_changes
 from pycoflow.engine.online.service import Service, Share, order_for
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.errors import ScheduleError
@@ -31,11 +32,9 @@ from pycoflow.model.answer import ClassChange
 from pycoflow.model.arrays import Ints, offsets
 from pycoflow.model.schedule import Segments
 
-_LEAST_BATCH = 1 << 17
-_BATCH_A_FLOW = 8
-"""A batch has room for so many segments of each active flow, since its end cuts all open ones."""
+_LEAST_ROOM = 2 * LEAST_BATCH
 _LARGE_BATCH = 1 << 21
-"""Past so many segments, two for each active flow must do."""
+"""Past so many segments, a batch has room for only two of each active flow."""
 _LOG_ROWS = 4096
 SENDS_NOTHING = "the policy sends nothing, though flows wait and none will arrive."
 
@@ -69,15 +68,16 @@ class Sharing(Network):
             room=lane_state(cores.capacity),
             cores=cores,
             order=order_for(slots, flows),
+            loads=lane_loads(slots, flows * hops),
             filling=filling(flows * hops, len(cores.capacity), kept),
             changes=no_changes(flows),
             weights=weights_of(demand),
             ends=ends_for(flows),
             log=ClassLog(np.full(logged, -1), np.empty((logged and logged + _LOG_ROWS, 3))),
-            counts=np.zeros(4, np.int64),
+            counts=np.zeros(5, np.int64),
             work=np.zeros(1),
         )
-        batch = Segments.empty(min(_BATCH_A_FLOW * flows, _LEAST_BATCH))
+        batch = Segments.empty(min(SEGMENTS_A_CUT * flows, _LEAST_ROOM))
         self._writer = Writer(batch, np.full(flows, -1, np.int32), demand.flows.number)
         self._spare = Segments.empty(0)
         self.stage: int = Stage.TAKE.value
@@ -125,7 +125,7 @@ class Sharing(Network):
     def flush(self) -> None:
         self.hand_over(self._writer.batch)
         flows = int(self.state.slots.counts[FLOWS])
-        room = max(min(_BATCH_A_FLOW * flows, _LARGE_BATCH), 2 * flows, _LEAST_BATCH)
+        room = max(min(SEGMENTS_A_CUT * flows, _LARGE_BATCH), 2 * flows, _LEAST_ROOM)
         batch, self._spare = self._spare, self._writer.batch
         self._writer = self._writer._replace(
             batch=batch if len(batch.flow) >= room else Segments.empty(room + room // 2)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pycoflow.engine.online.active import ACTIVE, FlowState, LaneState, Slots
+from pycoflow.engine.online.active import ACTIVE, FlowState, Slots
 from pycoflow.engine.online.event_loop import ENTERING, Asks, CoreChoice
 from pycoflow.engine.online.events import next_arrival
-from pycoflow.engine.online.rates import drain_time
+from pycoflow.engine.online.rates import LaneLoads, drain_time, measure
 from pycoflow.engine.online.service import THRESHOLD_ROUNDING, Service, Share
 from pycoflow.engine.online.sharing import SENDS_NOTHING, Sharing
 from pycoflow.engine.online.simulator import Network, Setup
@@ -99,7 +99,9 @@ class Interactive(Sharing):
             if answers != self._answers:
                 raise ScheduleError("`bottleneck` must first be read before `rank` returns.")
             state, times = self.state, np.empty(len(coflow))
-            _measure_bottlenecks(state.flows, slots, state.room, state.cores.capacity, times)
+            _measure_bottlenecks(
+                state.flows, slots, state.room.load, state.loads, state.cores.capacity, times
+            )
             return times * rate
 
         return ActiveCoflows(
@@ -246,8 +248,9 @@ def _checked_thresholds(given: ArrayLike) -> Floats:
 
 @kernel
 def _measure_bottlenecks(
-    flows: FlowState, slots: Slots, room: LaneState, capacity: Floats, times: Floats
+    flows: FlowState, slots: Slots, sums: Floats, loads: LaneLoads, capacity: Floats, times: Floats
 ) -> None:
     for place in range(slots.counts[ACTIVE]):
         c = slots.active[place]
-        times[place] = drain_time(flows, room, slots.start[c], slots.stop[c], capacity)
+        measure(flows, sums, loads, c, slots.start[c], slots.stop[c])
+        times[place] = drain_time(loads, c, slots.start[c] * flows.lanes.shape[1], capacity, 0.0)

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycoflow.engine.online.active import ACTIVE, FlowState, LaneState, Slots
+from pycoflow.engine.online.active import ACTIVE, FULL, FlowState, LaneState, Slots
 from pycoflow.engine.online.event_loop import Asks
-from pycoflow.engine.online.rates import backfill, drain_time, is_blocked, pace
+from pycoflow.engine.online.rates import LaneLoads, backfill, drain_time, measure, pace
 from pycoflow.engine.online.service import Service, Share
 from pycoflow.engine.online.sharing import Sharing
 from pycoflow.engine.online.simulator import Setup
@@ -30,8 +30,17 @@ class Admission(Sharing):
         self.admitted = np.zeros(instance.num_coflows, np.bool_)
 
     def decide(self) -> None:
-        flows, slots, room = self.state.flows, self.state.slots, self.state.room
-        _allocate(flows, slots, room, self._deadline, self._seen, self.admitted, self.now)
+        state = self.state
+        _allocate(
+            state.flows,
+            state.slots,
+            state.room,
+            state.loads,
+            self._deadline,
+            self._seen,
+            self.admitted,
+            self.now,
+        )
 
 
 network = Admission
@@ -42,6 +51,7 @@ def _allocate(
     flows: FlowState,
     slots: Slots,
     room: LaneState,
+    loads: LaneLoads,
     deadline: Floats,
     seen: Flags,
     admitted: Flags,
@@ -52,13 +62,13 @@ def _allocate(
         k, low, high = slots.coflow[c], slots.start[c], slots.stop[c]
         if seen[k] and not admitted[k]:
             continue
-        left, need = deadline[k] - now, np.inf
-        if not is_blocked(flows, room.free, low, high):
-            need = drain_time(flows, room, low, high, room.free)
+        measure(flows, room.load, loads, c, low, high)
+        need = drain_time(loads, c, low * flows.lanes.shape[1], room.free, FULL)
+        left = deadline[k] - now
         if not seen[k]:
             seen[k] = True
             admitted[k] = need <= left * (1 + 1e-12) < np.inf
         if admitted[k] and need < np.inf:
-            pace(flows, room.free, low, high, max(left, need))
+            pace(flows, room.free, loads, c, low, high, max(left, need))
             slots.served[c] = True
     backfill(flows, slots, room)
