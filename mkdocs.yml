@@ -44,7 +44,7 @@ nav:
   - Tutorials:
       - Compare a new policy: tutorial-policy.md
       - Analyse a Spark job: tutorial-spark.md
-      - Plan training traffic: tutorial-training.md
+      - Plan a training cluster: tutorial-training.md
   - How-to guides:
       - Read Spark logs: spark.md
       - Read training traces: training.md
