@@ -163,6 +163,7 @@ def compare(
 
     An option whose value ends in ,... takes a list, and every combination is run.
     """
+    from pycoflow.experiments.warmup import second_compiler
     from pycoflow.formats import out_folder
     from pycoflow.formats.safe_files import json_text
     from pycoflow.model.objectives import COMPLETION
@@ -172,7 +173,9 @@ def compare(
     names = METHODS if methods == "all" else o.listed(methods or "", str, "--methods")
     listed, baseline = methods_named(list(dict.fromkeys(names)), against, aalo)
     given.warn_of_idle_options(not listed or _searches(*listed, baseline), shows_dscp=False)
-    with showing("reading") as progress:
+    slowest = "auto" if not listed or _searches(*listed) else "fair"
+    compiling = second_compiler(slowest, Options(threads=given.values["threads"]).thread_count())
+    with showing("reading") as progress, compiling:
         instance = given.read()
         given.claim(out, out_folder.COMPARED, instance)
         comparison = pycoflow.compare(
