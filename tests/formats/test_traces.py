@@ -101,9 +101,8 @@ def test_policies_agree_with_coflowsim(facebook, method, log):
         float(r["finish"]) - float(r["start"])
         for r in rows_of(facebook.parent / f"coflowsim-{log}.csv")
     )
-    assert pycoflow.solve(instance, method=method, quick_bound=True).cct.sum() == pytest.approx(
-        theirs, 0.1
-    )
+    ours = pycoflow.solve(instance, method=method, interval="coflows", quick_bound=True)
+    assert ours.cct.sum() == pytest.approx(theirs, 0.1)
 
 
 @pytest.mark.filterwarnings("ignore::pycoflow.InputWarning")

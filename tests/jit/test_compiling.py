@@ -113,8 +113,7 @@ def test_an_upgrade_loads_no_old_code(installed):
     assert [outcome(start()) for _ in range(2)] == [(5, True), (5, False)]
     upgrade("jit/__init__.py", "inlined=True", "inlined=bool(1)")
     assert outcome(start()) == (5, True)
-    for file in ("topology", "demand", "problem"):  # A renamed tuple is in the kernel's signature.
-        upgrade(f"model/{file}.py", "Links", "Wires")
+    upgrade("model/demand.py", "Loads", "Works")  # A renamed tuple is in the kernel's signature.
     upgrade("model/demand.py", "loads.load[entry[port]] += time", "loads.load[entry[port]] += 2.00")
     assert outcome(start()) == (4, True)
     assert len(list(package.rglob("*.code"))) == 1
