@@ -15,12 +15,14 @@ import oracles
 import pycoflow
 from cases import build
 from each_bound import proven
+from pycoflow.bounds.prices.ascent import LinkPrices
 from pycoflow.bounds.slices.branching import least_cover
 from pycoflow.bounds.slices.simplex import Program
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.search.colouring import in_matchings
+from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.steps.batches import Batches
 from pycoflow.model.demand import demand_of
 from pycoflow.model.problem import Problem
@@ -161,7 +163,8 @@ def test_colours_are_matchings_and_as_few_as_can_be(instance):
 
 def test_changes_in_batches_improve_a_placement_over_several_cores():
     problem = Problem(pycoflow.generate(150, 30, seed=2), 4)
-    state = Run(Routed(problem), Options(quick_bound=True), Clock()).state
+    unrefined = SearchParameters(left_out=frozenset({"polish", "anneal", "whole program"}))
+    state = Run(Routed(problem), Options(quick_bound=True), Clock(), parameters=unrefined).state
     before = state.placed.value
     Batches().run(state, WorkBudget(Clock(), 0.5))
     assert state.placed.value < before
@@ -172,3 +175,19 @@ def test_a_long_limit_first_gets_what_the_default_gets():
     default = pycoflow.solve(instance, cores=2)
     longer = pycoflow.solve(instance, cores=2, time_limit=1e6, gap=default.gap)
     assert (longer.value, longer.lower_bound) == (default.value, default.lower_bound)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prices_hold_where_only_the_wide_coflows_buy_as_a_whole(seed, monkeypatch):
+    monkeypatch.setattr("pycoflow.bounds.prices.model._MOST_FLOWS", 1)
+    sizes = np.random.default_rng(seed).integers(1, 9, 6).tolist()
+    instance = build(
+        wide=([(0, 1, size) for size in sizes[:3]], {"weight": 2}),
+        narrow=[(0, 1, sizes[3]), (1, 0, sizes[4])],
+        last=([(0, 1, sizes[5])], {"after": ["narrow"] * (seed % 2)}),
+    )
+    optimum = pycoflow.solve(instance, cores=2, gap=0)
+    problem = cases.problem(instance, 2)
+    prices = LinkPrices(problem, demand_of(problem))
+    prices.advance(0.1, optimum.completion, Clock(), 1)
+    assert optimum.gap == 0 and 0.7 * optimum.value < prices.bound <= optimum.value * (1 + 1e-9)

@@ -82,3 +82,14 @@ def test_a_replay_marks_each_job_with_its_class():
     result = pycoflow.solve(random_jobs(0, 3), classes=2, per_job=True)
     levels = [coflow.level for coflow in script_of(result, Scale(1e6, 1.0, None)).coflows]
     assert levels[::2] == levels[1::2] == [row["class"] for row in result.job_classes()]
+
+
+def test_a_job_that_only_waits_for_another_is_planned_too():
+    builder = pycoflow.Builder()
+    for n in range(6):
+        builder.add_coflow(f"c{n}", [(0, 1, 1 + n)], job=f"j{n}")
+    builder.add_coflow("idle", [], job="idle", after=["c5"])
+    instance = builder.build()
+    result = pycoflow.solve(instance, classes=2, per_job=True)
+    assert result.value < result.against.value
+    assert pycoflow.verify(instance, result.schedule).value == pytest.approx(result.value)

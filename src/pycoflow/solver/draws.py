@@ -43,6 +43,8 @@ def with_draws(first: Result, options: Options, clock: Clock, seconds_each: floa
                 drawn = problem.redrawn(problem.seed + draw)
                 proof = None if options.needs_lp else _NO_PROOF
                 run = Run(Routed(drawn), options, clock.part(1), proof, draw=draw)
+                if run.state.clock.expired():
+                    break
                 run.improve(1 / (wanted - draw))
                 result = run.result()
             if not clock.interrupted:

@@ -118,8 +118,8 @@ class Run:
             try:
                 outcome = self._checking.outcome(best, clock)
             except (Interrupted, OutOfTime):
-                # Simulating the best plan again was cut short, but the first one was checked.
-                if (first := state.first_simulation) is None:
+                # Simulating the best plan again was cut short, but an earlier one was checked.
+                if (first := state.last_checked) is None:
                     raise
                 best = first
                 outcome = self._checking.outcome(best, clock)
@@ -130,7 +130,7 @@ class Run:
 
     def fair_result(self) -> Result:
         """With a class for each job, the run of fair sharing that the search started from."""
-        first = self.state.first_simulation
+        first = self.state.last_checked
         assert first is not None
         with self._working():
             result = self._result(first, self._checking.outcome(first, self._clock), 0.0)

@@ -20,6 +20,8 @@ class SearchParameters:
     # The cost model, in estimated seconds.
     seconds_per_segment: float = 1.2e-7
     """Placing one segment, or one flow."""
+    inner_link_factor: int = 3
+    """How many times as much that costs where paths have links besides their two ports."""
     seconds_per_lane: float = 2e-8
     """Setting up one link of one core for a placement."""
     seconds_per_call: float = 2e-4

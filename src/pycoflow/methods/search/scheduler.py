@@ -42,8 +42,8 @@ class StepRun(NamedTuple):
     """The estimated seconds that it charged."""
     seconds: float
     gain: float
-    """What it closed of the distance between value and bound, or else took off the best list
-    schedule, which counts even while another kind is the answer.
+    """The most of three: what it closed between value and bound, what it took off the best list
+    schedule, which counts even while another kind is the answer, and its `pending_gain`.
     """
 
 
@@ -90,8 +90,11 @@ class Scheduler:
 
     @contextmanager
     def _working(self) -> Iterator[None]:
-        with ThreadPoolExecutor(1) as self._state.pool, stop_compiling_after(self._state.clock):
-            yield
+        try:
+            with ThreadPoolExecutor(1) as self._state.pool, stop_compiling_after(self._state.clock):
+                yield
+        finally:
+            self._state.pool = None
 
     def _excess(self) -> float:
         state = self._state
@@ -118,7 +121,8 @@ class Scheduler:
         except (OutOfTime, Interrupted):
             if step.required:
                 raise
-        gain = max(old - new for old, new in zip(before, self._scores(), strict=True))
+        gains = [old - new for old, new in zip(before, self._scores(), strict=True)]
+        gain = max(*gains, step.pending_gain)
         self.history.append(StepRun(step.name, budget.spent, state.clock.elapsed() - began, gain))
         log.debug("%s", self.history[-1])
         return self.history[-1]
@@ -174,7 +178,7 @@ class Scheduler:
         spent = max(run.seconds if budget.clock.has_limit else 0.0, run.work, 1e-6)
         account.credit = min(account.credit - spent, 0.0)
         account.idle_at = None if run.work else self._state.value
-        rate = max(run.gain, step.pending_gain) / spent
+        rate = run.gain / spent
         last = account.gain_per_second
         account.gain_per_second = rate if last is None else (1 - _MEMORY) * rate + _MEMORY * last
 

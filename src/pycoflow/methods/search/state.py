@@ -64,6 +64,8 @@ class SearchState:
         self.relaxed = first.routed
         """What the bounds are about. They hold for every choice of routes that is left."""
         self.pool: ThreadPoolExecutor | None = None
+        self.last_checked: Simulated | None = None
+        """The last simulation to restart from that the checker has already read."""
         self.restart(first)
         self.is_restricted = False
         self.first_answer_at = clock.elapsed()
@@ -80,7 +82,8 @@ class SearchState:
         self.best = first
         self.routed = first.routed
         self.clock.reserved = first.seconds_to_check()
-        self.first_simulation = first if isinstance(first, Simulated) else None
+        if isinstance(first, Simulated) and not first.seconds_to_check():
+            self.last_checked = first
         self.orders: list[Ordering] = []
         """The two best orders by the estimate, the better first."""
         self.admitted: Flags | None = None
@@ -92,6 +95,8 @@ class SearchState:
         if isinstance(first, Placed):
             parameters, demand = self.parameters, first.demand
             segments = first.placement.size() + len(demand.flows.duration)
+            if demand.flows.path.shape[1] > 2:
+                segments *= parameters.inner_link_factor
             self.seconds_per_placement = (
                 parameters.seconds_per_segment * segments
                 + parameters.seconds_per_call
