@@ -18,7 +18,7 @@ from typing import NamedTuple
 from pycoflow.jit import stop_compiling_after
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.state import SearchState
-from pycoflow.methods.search.step import FixedStep, Stage, Step
+from pycoflow.methods.search.step import FixedStep, Stage, Step, catching_up
 from pycoflow.progress import Clock, Interrupted, OutOfTime, log
 
 _MEMORY = 0.2
@@ -43,7 +43,7 @@ class StepRun(NamedTuple):
     seconds: float
     gain: float
     """The most of three: what it closed between value and bound, what it took off the best list
-    schedule, which counts even while another kind is the answer, and its `pending_gain`.
+    schedule, which may catch up with another kind, and its `pending_gain`.
     """
 
 
@@ -110,7 +110,7 @@ class Scheduler:
     def _run(self, step: Step, budget: WorkBudget) -> StepRun:
         state = self._state
         began = state.clock.elapsed()
-        before = self._scores()
+        distance_before, placed_before = self._scores()
         budget.is_finished = lambda: step.is_finished(state)
         if isinstance(step, FixedStep):
             step.last_input = step.input(state)
@@ -121,8 +121,9 @@ class Scheduler:
         except (OutOfTime, Interrupted):
             if step.required:
                 raise
-        gains = [old - new for old, new in zip(before, self._scores(), strict=True)]
-        gain = max(*gains, step.pending_gain)
+        distance, placed = self._scores()
+        placing = catching_up(placed_before - placed, placed - state.value)
+        gain = max(distance_before - distance, placing, step.pending_gain)
         self.history.append(StepRun(step.name, budget.spent, state.clock.elapsed() - began, gain))
         log.debug("%s", self.history[-1])
         return self.history[-1]

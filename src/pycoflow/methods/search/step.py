@@ -25,7 +25,7 @@ class Step(ABC):
     share: float = 1.0
     """The part of the time left that the default effort may take under a time limit."""
     pending_gain: float = field(default=0.0, init=False)
-    """What its last run gained that shows neither in the best schedules nor in the best bound."""
+    """What its last run gained that does not show in the gap yet, by `catching_up`."""
 
     phase: ClassVar[str] = "search"
     """Under this name, its time is reported."""
@@ -66,6 +66,11 @@ class FixedStep(Step):
     def input(self, state: SearchState) -> object:
         """What it works on. It runs again when this is another object."""
         return state.routed
+
+
+def catching_up(gain: float, behind: float) -> float:
+    """What a gain is worth, if its schedule or bound is still so far behind the best."""
+    return gain * gain / (gain + max(behind, 0.0)) if gain > 0 else 0.0
 
 
 Stage = list[Step]

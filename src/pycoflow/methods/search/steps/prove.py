@@ -10,7 +10,7 @@ from pycoflow.jit import SMALL
 from pycoflow.lazy import load
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.state import SearchState
-from pycoflow.methods.search.step import Step
+from pycoflow.methods.search.step import Step, catching_up
 
 
 @dataclass(eq=False, kw_only=True)
@@ -69,7 +69,7 @@ class Prove(Step):
         self._last_gain = prover.bound - before
         if problem.objective.linear and not before:
             self._last_gain = max(self.first_gain * (prover.bound - problem.base), 0.0)
-        self.pending_gain = self._last_gain if before else 0.0
+        self.pending_gain = catching_up(self._last_gain, state.proof.bound - prover.bound)
         if prover.bound > state.proof.bound:
             state.proof = state.proof._replace(bound=prover.bound, by=self.name)
         if prover.found is not None and state.can_place and not state.is_restricted:

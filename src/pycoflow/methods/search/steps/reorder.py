@@ -21,7 +21,7 @@ from pycoflow.methods.search.estimate import idle_lanes
 from pycoflow.methods.search.insertion import WINDOW, sweep, window_edges
 from pycoflow.methods.search.order_moves import DRAWS, GroupWeights, descend
 from pycoflow.methods.search.state import SearchState
-from pycoflow.methods.search.step import Step
+from pycoflow.methods.search.step import Step, catching_up
 from pycoflow.model.arrays import Floats, ranks, sum_by
 from pycoflow.model.objectives import Term
 from pycoflow.model.problem import Problem
@@ -68,7 +68,8 @@ class Reorder(Step):
         runs = state.both(improve, *zip(state.orders, state.random.spawn(2), strict=True))
         budget.charge(max(spent for _, spent in runs) + 2 * state.seconds_per_placement)
         state.orders = sorted((ordering for ordering, _ in runs), key=lambda each: each.value)
-        self.pending_gain = before - state.orders[0].value
+        behind = state.placed.value - state.value
+        self.pending_gain = catching_up(before - state.orders[0].value, behind)
 
     def improve(
         self, routed: Routed, best: Ordering, budget: WorkBudget, random: np.random.Generator

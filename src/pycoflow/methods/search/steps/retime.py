@@ -17,7 +17,7 @@ from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.candidates import Candidate, FreeForm
 from pycoflow.methods.search.retiming.timetable import Amounts, Timetable
 from pycoflow.methods.search.state import SearchState
-from pycoflow.methods.search.step import Step
+from pycoflow.methods.search.step import Step, catching_up
 from pycoflow.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -90,7 +90,9 @@ class Retime(Step):
                 if progress.width >= 3 * len(progress.turn):
                     progress.next_seconds = math.inf
                 progress.width *= self.growth
-        self.pending_gain = start - progress.current.value
+        self.pending_gain = catching_up(
+            start - progress.current.value, progress.current.value - state.value
+        )
 
     def _pass(self, state: SearchState, progress: _Progress, budget: WorkBudget) -> bool:
         """Returns whether the pass was made. One that costs too much waits for a larger budget."""
