@@ -1,7 +1,5 @@
 """The files that a result is saved as."""
 
-import pytest
-
 import pycoflow
 
 
@@ -13,7 +11,7 @@ def test_the_segments_can_be_left_out_and_an_earlier_file_of_them_goes(pipeline,
     assert whole - {path.name for path in tmp_path.iterdir()} == {"segments.csv"}
 
 
-def test_the_size_of_a_large_file_of_segments_is_told(pipeline, tmp_path, monkeypatch):
+def test_the_size_of_a_large_file_of_segments_is_told(pipeline, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("pycoflow.report.files._LARGE_FILE", 100)
-    with pytest.warns(pycoflow.InputWarning, match="takes 0 MB.*--no-segments"):
-        pycoflow.solve(pipeline, method="sebf", quick_bound=True).save(tmp_path)
+    pycoflow.solve(pipeline, method="sebf", quick_bound=True).save(tmp_path)
+    assert "takes 0 MB. To leave it out, give --no-segments" in caplog.text

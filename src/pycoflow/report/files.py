@@ -13,6 +13,7 @@ from pycoflow.formats.source import AnyPath
 from pycoflow.formats.tables.segments import segment_frame
 from pycoflow.model.answer import Answer
 from pycoflow.model.compared import ComparisonData
+from pycoflow.progress import log
 from pycoflow.report.comparison_page import comparison_page
 from pycoflow.report.explanation import explain
 from pycoflow.report.frames import (
@@ -57,7 +58,7 @@ def save_result(result: Answer, folder: AnyPath, segments: bool) -> None:
         pending.result()
         size = 0 if schedule is None else paths["segments.csv"].stat().st_size
     if size > _LARGE_FILE:
-        warn(
+        log.warning(
             f"segments.csv takes {size / 1e6:,.0f} MB. To leave it out, give --no-segments, "
             "or segments=False in Python."
         )
