@@ -31,13 +31,13 @@ _FEW_COFLOWS = 256
 """With more active coflows than this, one of them completes too often to stop for each. Rates are
 then held for one portion: until one part in `Rule.few_flows` of the flows or of the work is done.
 """
-_DELAY = 0.25
+_DELAY = 0.075
 """The mean delay of the active coflows that brings new rates, in portions of the work."""
 _LEAST_HOLD = 0.2
 """In portions. This bounds the number of allocations, whatever the delay."""
-_SHARPNESS = 4
-"""A coflow's weight on a link goes by this power of its load there."""
-_WAITING_WEIGHT = 500.0
+_SHARPNESS = 64
+"""A coflow's weight on a link goes by this power of its load there, so near ties share it."""
+_WAITING_WEIGHT = 150.0
 """If all flows wait, idle capacity anywhere counts this many times its share of the throughput. The
 weight falls with the square of the share of flows that wait.
 """
