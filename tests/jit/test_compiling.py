@@ -200,3 +200,13 @@ def test_the_second_compiler_ends_with_a_parent_that_is_killed(tmp_path):
         parent.kill()
     assert select.select([ended], [], [], 20)[0] == [ended]
     assert not list(tmp_path.rglob("*.code"))
+
+
+def test_a_kernel_with_fixed_types_gives_the_same_once_it_skips_the_dispatcher():
+    from pycoflow.jit.repeated import with_fixed_types
+    from pycoflow.model.demand import graph_of, heads
+
+    graph = graph_of(pycoflow.generate(9, 4, depth=3))
+    repeated = with_fixed_types(heads)
+    for own in np.random.default_rng(0).random((150, 9)):
+        assert repeated(graph, own).tolist() == heads.function(graph, own).tolist()

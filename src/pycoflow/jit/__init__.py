@@ -63,9 +63,13 @@ class Kernel:
         return self._machine
 
     @property
+    def is_loaded(self) -> bool:
+        return self._machine is not None
+
+    @property
     def is_compiled(self) -> bool:
         """Whether its machine code is loaded or stored."""
-        return self._machine is not None or self.store.holds_any
+        return self.is_loaded or self.store.holds_any
 
     def _has_waited(self) -> bool:
         if Kernel._interpreted > _WORTH_LOADING and self.store.holds_any:

@@ -28,6 +28,11 @@ def types_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(map(numba.typeof, arguments))
 
 
+def machine_code(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    """A dispatcher's code for such arguments."""
+    return compiled if numba.config.DISABLE_JIT else compiled.compile(types_of(arguments))
+
+
 def target() -> tuple[Any, ...]:
     """All that machine code depends on, beside its sources and its arguments' types."""
     processor = numba_internals.processor() if _has_internals() else None

@@ -28,6 +28,7 @@ from pycoflow.engine.online.sending import LEAST_BATCH, SEGMENTS_A_CUT, Writer, 
 from pycoflow.engine.online.service import Service, Share, order_for
 from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.errors import ScheduleError
+from pycoflow.jit.repeated import with_fixed_types
 from pycoflow.model.answer import ClassChange
 from pycoflow.model.arrays import Ints, offsets
 from pycoflow.model.schedule import Segments
@@ -80,6 +81,7 @@ class Sharing(Network):
         batch = Segments.empty(min(SEGMENTS_A_CUT * flows, _LEAST_ROOM))
         self._writer = Writer(batch, np.full(flows, -1, np.int32), demand.flows.number)
         self._spare = Segments.empty(0)
+        self._advance = with_fixed_types(advance)
         self.stage: int = Stage.TAKE.value
         self.until = np.inf
         """When new rates are due at the latest."""
@@ -101,7 +103,7 @@ class Sharing(Network):
             self.choose_cores()
         elif self.stage == Stage.SEND:
             self.flush()
-        self.stage, self.now = advance(
+        self.stage, self.now = self._advance(
             self.state,
             self.setup.demand.flows,
             self.traffic,

@@ -41,6 +41,7 @@ from pycoflow.engine.online.service import Order, Service, Share, rank
 from pycoflow.engine.online.sharing import Sharing
 from pycoflow.engine.online.simulator import Setup
 from pycoflow.jit import helper, hot, kernel
+from pycoflow.jit.repeated import with_fixed_types
 from pycoflow.jit.sorting import sorted_by
 from pycoflow.methods.policies.assignment import heaviest_matching
 from pycoflow.methods.policies.rankings import bssi_keys, loads_of
@@ -110,6 +111,7 @@ class Matching(Sharing):
         super().__init__(setup, Service(Share.GIVEN, key=self._values.key))
         self._matched = self.service
         self._in_order = self.service._replace(share=Share.GREEDY.value)
+        self._match = with_fixed_types(_match)
         self._even = setup.demand.links.even
         self._reorders = keys is None and not self._values.single_flows
         self._arrived = self._reorder_at = 0
@@ -126,7 +128,9 @@ class Matching(Sharing):
             return
         self.service = self._matched
         worth, free = self._values.worth, state.room.free
-        _match(state.flows, state.slots, free, worth, self._by_arrival, self._by_rank, self._even)
+        self._match(
+            state.flows, state.slots, free, worth, self._by_arrival, self._by_rank, self._even
+        )
 
     def _refresh(self, arrived: int, coflows: int, flows: int) -> None:
         state, values, path = self.state, self._values, self.setup.demand.flows.path
