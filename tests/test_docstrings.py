@@ -22,7 +22,7 @@ def public_calls():
             elif inspect.isclass(thing):
                 for member, value in inspect.getmembers(thing, inspect.isroutine):
                     ours = (getattr(value, "__module__", None) or "").startswith("pycoflow")
-                    if ours and not member.startswith("_"):
+                    if ours and callable(value) and not member.startswith("_"):
                         yield f"{name}.{member}", value
 
 

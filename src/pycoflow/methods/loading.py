@@ -141,8 +141,11 @@ def _module(code: UsersCode) -> ModuleType:
             with _running(code.target):
                 return importlib.import_module(code.target)
         path = str(folder / code.target)
-        module = ModuleType(f"{Path(path).stem}_{code.digest()[:8]}")
-        module.__file__ = path
+        spec = importlib.util.spec_from_file_location(
+            f"{Path(path).stem}_{code.digest()[:8]}", path
+        )
+        assert spec is not None
+        module = importlib.util.module_from_spec(spec)
         sys.modules[module.__name__] = module  # Dataclasses and pickle look it up there.
         with _running(code.target):
             source = dict(code.sources)[code.target]
