@@ -9,6 +9,7 @@ that part for a later round. Every round does work, or it is the last.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -177,6 +178,9 @@ class Scheduler:
         account = self._accounts[step]
         run = self._run(step, budget)
         spent = max(run.seconds if budget.clock.has_limit else 0.0, run.work, 1e-6)
+        unused = not run.gain and run.work < budget.seconds / 2
+        if unused and budget.seconds < step.cost(self._state) < math.inf:
+            return  # It has only found out what it costs, so it keeps its credit and its chance.
         account.credit = min(account.credit - spent, 0.0)
         account.idle_at = None if run.work else self._state.value
         rate = run.gain / spent
