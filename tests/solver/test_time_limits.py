@@ -195,6 +195,19 @@ def test_planned_routes_are_never_worse_than_the_hash_of_the_same_seed(method, s
     assert planned.value <= hashed.value * (1 + 1e-12)
 
 
+def test_ecmp_beside_the_plan_gives_what_ecmp_after_it_gives():
+    fabric = pycoflow.Fabric(**ROUTED, routing="planned")
+    large = SearchParameters(most_routed_flows=10)
+    for seed in range(2):
+        routed = Routed(Problem(JOBS, fabric=fabric, seed=seed))
+        one, two = (
+            Run(routed, Options(threads=threads, quick_bound=True), Clock(), parameters=large)
+            for threads in (1, 2)
+        )
+        hashed = solve(method="sincronia-online", routing="ecmp", seed=seed, **ROUTED)
+        assert one.result().value == two.result().value <= hashed.value
+
+
 def test_a_shared_linear_program_counts_in_the_seconds_of_the_methods_that_need_it(time):
     instance = pycoflow.generate(10, 4)
     paper, sebf = pycoflow.compare(instance, ["paper", "sebf"], threads=1, against=False).results

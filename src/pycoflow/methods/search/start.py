@@ -119,8 +119,9 @@ def first_schedule(
 
 
 def is_too_large_to_place(task: Task, problem: Problem) -> bool:
+    """Once its flows have routes."""
     large = problem.instance.num_flows > task.parameters.most_routed_flows
-    return large and problem.routes is not None and not problem.objective.counts_deadlines
+    return large and problem.fabric.routing != "spray" and not problem.objective.counts_deadlines
 
 
 def _policy(task: Task, routed: Routed) -> Callable[[], Any] | None:
@@ -130,7 +131,8 @@ def _policy(task: Task, routed: Routed) -> Callable[[], Any] | None:
         return options.method.policy
     if options.per_job:
         return lambda: "fair"
-    if options.kind is Kind.SEARCH and is_too_large_to_place(task, routed.problem):
+    too_large = routed.problem.routes is not None and is_too_large_to_place(task, routed.problem)
+    if options.kind is Kind.SEARCH and too_large:
         return lambda: STAND_IN
     return None
 

@@ -61,6 +61,8 @@ class SearchState:
         self.clock = clock
         """The whole run's. A step that is not required uses its budget's."""
         self.proof = proof
+        self.fruitless_provers = 0
+        self.has_tried_hashed_routes = False
         self.relaxed = first.routed
         """What the bounds are about. They hold for every choice of routes that is left."""
         self.pool: ThreadPoolExecutor | None = None

@@ -15,6 +15,14 @@ from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import FixedStep, Stage
 
 
+def on_hashed_routes(state: SearchState) -> Routed:
+    from pycoflow.methods.routing import hashed_routes
+
+    state.has_tried_hashed_routes = True
+    problem = state.relaxed.problem
+    return Routed(problem.with_routes(hashed_routes(problem, problem.seed)))
+
+
 @dataclass(eq=False, kw_only=True)
 class HashedRoutes(FixedStep):
     name: str = "hashed routes"
@@ -23,20 +31,15 @@ class HashedRoutes(FixedStep):
 
     phase = "route"
 
-    def input(self, state: SearchState) -> object:
-        return state.relaxed
-
     def applies(self, state: SearchState) -> bool:
-        return state.routed.problem.topology.has_choice
+        return state.routed.problem.topology.has_choice and not state.has_tried_hashed_routes
 
     def is_finished(self, state: SearchState) -> bool:
         return state.is_closed(slack=0)
 
     def run(self, state: SearchState, budget: WorkBudget) -> None:
-        from pycoflow.methods.routing import hashed_routes
-
-        problem, clock = state.relaxed.problem, budget.clock
-        routed = Routed(problem.with_routes(hashed_routes(problem, problem.seed)))
+        clock = budget.clock
+        routed = on_hashed_routes(state)
         proof = first_bound(routed.problem, routed.given, state.options, clock)
         if proof.bound >= state.value:
             return

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.candidates import Candidate, Routed
-from pycoflow.methods.search.start import first_schedule
+from pycoflow.methods.search.start import first_schedule, is_too_large_to_place
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import FixedStep
+from pycoflow.methods.search.steps.hashed_routes import on_hashed_routes
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import FlowTimes
 from pycoflow.progress import Clock, Interrupted, OutOfTime
+from pycoflow.threads import in_parallel
 
 
 @dataclass(eq=False, kw_only=True)
@@ -50,8 +53,20 @@ class PlanRoutes(FixedStep):
             routed = Routed(problem.with_routes(routes))
             return first_schedule(state.task, routed, clock, state.proof, order)
 
-        latest = planned(sprayed_times, OWN_WEIGHTS[0], state.clock)
-        state.restrict(latest)
+        def hashed() -> Candidate | None:
+            """A built-in policy's whole run on ECMP's routes fits beside that on the first plan."""
+            with suppress(Interrupted, OutOfTime):
+                if beside:
+                    return first_schedule(state.task, on_hashed_routes(state), aside, None)
+            return None
+
+        beside = order is not None and is_too_large_to_place(state.task, problem)
+        beside |= not few and state.options.kind is Kind.POLICY and bool(state.options.method.name)
+        beside &= problem.topology.has_choice and state.options.thread_count() > 1
+        aside = state.clock.part(1)
+        first = partial(planned, sprayed_times, OWN_WEIGHTS[0], state.clock)
+        latest, other = in_parallel(first, hashed, threaded=beside)
+        state.restrict(other if other and other.value < latest.value else latest)
         with suppress(Interrupted, OutOfTime):
             for turn in range(1, len(OWN_WEIGHTS) * self.replans if few else 0):
                 if budget.clock.expired() or state.value <= sprayed_value * (1 + 1e-9):

@@ -20,7 +20,9 @@ class Prove(Step):
     code: str
     """Its subclass of `Prover`, which is loaded on first use."""
     near_enough: float = 0.02
-    """By default, it is not tried on a large instance once the gap is below this."""
+    """By default, it is not tried on a large instance once the gap is below this. That gap widens
+    by as much for each prover that has run without raising the bound.
+    """
     even_if_near: bool = False
     catch_up_runs: int = 3
     """While it trails, it gets more effort if so many gains like its last would put it ahead."""
@@ -46,8 +48,9 @@ class Prove(Step):
         return self._loaded(state).least_effort()
 
     def usual_effort(self, state: SearchState) -> float:
+        near = self.near_enough * (1 + state.fruitless_provers)
         large = state.problem.size > SMALL
-        if large and not self.even_if_near and state.is_closed(self.near_enough):
+        if large and not self.even_if_near and state.is_closed(near):
             return 0.0
         if not state.can_place or (least := self.cost(state)) > self.seconds:
             return 0.0
@@ -72,5 +75,7 @@ class Prove(Step):
         self.pending_gain = catching_up(self._last_gain, state.proof.bound - prover.bound)
         if prover.bound > state.proof.bound:
             state.proof = state.proof._replace(bound=prover.bound, by=self.name)
+        else:
+            state.fruitless_provers += 1
         if prover.found is not None and state.can_place and not state.is_restricted:
             state.offer(*prover.found)
