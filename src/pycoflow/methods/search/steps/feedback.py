@@ -38,6 +38,8 @@ class Feedback(Step):
     """Turns without a gain after which they stop."""
     patience_per_coflow: float = 1.4
     """The same for each coflow, if that is less, since few coflows have few orders."""
+    last_passes: int = 4
+    """In the end, the best plan is only reordered by completion, at most this often."""
 
     def applies(self, state: SearchState) -> bool:
         return state.can_place and state.has_precedence
@@ -73,4 +75,12 @@ class Feedback(Step):
 
         patience = min(self.patience, self.patience_per_coflow * len(graph.release))
         cost = self.placements_per_turn * state.seconds_per_placement
-        climb(state.placed, turn, budget, cost, patience, target=state.value)
+        best = climb(state.placed, turn, budget, cost, patience, target=state.value)
+
+        def reorder(best: Placed, _: int) -> Placed:
+            plan = best.plan._replace(order=topological(graph, best.done))
+            return state.keep([best, state.place(plan, best.demand)])
+
+        cost = state.seconds_per_placement
+        passes = WorkBudget(budget.clock, self.last_passes * cost, budget.is_finished)
+        climb(best, reorder, passes, cost, patience=1)
