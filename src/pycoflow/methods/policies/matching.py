@@ -134,7 +134,7 @@ class Matching(Sharing):
 
     def _refresh(self, arrived: int, coflows: int, flows: int) -> None:
         state, values, path = self.state, self._values, self.setup.demand.flows.path
-        many = coflows > _MANY_COFLOWS
+        many = coflows > _MANY_COFLOWS and not values.single_flows
         if self._reorders and (arrived > self._arrived or not many or coflows <= self._reorder_at):
             bssi_keys(state.flows, state.slots, path, self._ranking, values.key)
             self._reorder_at = coflows // 2
