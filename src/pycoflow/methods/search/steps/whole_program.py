@@ -74,6 +74,8 @@ class WholeProgram(Step):
     name: str = "whole program"
     fewest_coflows: int = 15
     """By default, smaller instances are left to the exact search."""
+    most_coflows: int = 400
+    """By default. With more, it is affordable only if few overlap, and then it gains little."""
     seconds_after_program: float = 0.5
     """The default effort if the best schedule already comes from a program."""
     most_turns: int = 3
@@ -90,7 +92,7 @@ class WholeProgram(Step):
         return program_seconds(state)
 
     def usual_effort(self, state: SearchState) -> float:
-        if len(state.best.done) < self.fewest_coflows:
+        if not self.fewest_coflows <= len(state.best.done) <= self.most_coflows:
             return 0.0
         seconds = self.seconds_after_program if isinstance(state.best, Solved) else self.seconds
         return min(seconds, self.most_turns * self.cost(state))
