@@ -1,7 +1,6 @@
 """The online policies as candidates of the search.
 
-They rank by what remains, which no fixed order can. Where coflows are narrow that may win, and the
-order in which a policy completes its coflows is a good one to place.
+They rank by what remains, which no fixed order can. Where coflows are narrow that may win.
 """
 
 from __future__ import annotations
@@ -10,9 +9,7 @@ import itertools
 from contextlib import suppress
 from dataclasses import dataclass
 
-from pycoflow.engine.offline.adaptive import NEAR
 from pycoflow.engine.online.simulator import Setup
-from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.policies.simulate import SegmentStore, simulate_policy
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.state import SearchState
@@ -40,8 +37,6 @@ class Policies(FixedStep):
     """The mean number of flows up to which coflows count as narrow."""
     most_ranked_coflows: int = 50_000
     """Beyond this many coflows, only `srpt` is tried. The others rank anew at every arrival."""
-    passes: int = 4
-    """How often coflows are placed again in the order in which they completed."""
 
     def applies(self, state: SearchState) -> bool:
         affordable = state.can_place and (state.places_fast or not self.only_if_fast)
@@ -80,26 +75,10 @@ class Policies(FixedStep):
             return None
 
         names = self.names(state.problem)
-        completions = []
         for pair in itertools.zip_longest(names[::2], names[1::2]):
             if not budget.is_over():
                 for done, schedule in filter(None, state.both(simulate, *pair)):
                     state.offer(done, schedule)
-                    completions.append(done)
-        if completions:
-            self._follow(state, min(completions, key=state.problem.value))
-
-    def _follow(self, state: SearchState, done: Floats) -> None:
-        best = None
-        for _ in range(1 if state.places_slowly else self.passes):
-            if state.is_closed():
-                break
-            ordering = state.routed.estimate(topological(state.given.graph, done))
-            found = state.place_both_ways(ordering, NEAR)
-            if best is not None and found.value > best.value:
-                break
-            best = found
-            done = found.done
 
 
 @dataclass(eq=False, kw_only=True)
