@@ -7,6 +7,7 @@ one shows that it pays. Work is counted and not timed, so the figures are the sa
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -71,10 +72,13 @@ def workloads(bench: Bench) -> dict[str, Workload]:
         "Facebook with jobs": Workload(jobs),
         "Facebook with jobs, 4 indivisible cores": Workload(jobs, {"cores": 4}, mode="indivisible"),
         "rings with planned routes": Workload(rings, spines | {"routing": "planned"}),
-        "CoflowLib, synthetic": Workload(file("coflowlib/off_synthetic_*"), objective="late"),
-        "CoflowLib, Facebook": Workload(file("coflowlib/off_facebook_*"), objective="late"),
         "deadlines with precedence": Workload(slack, {"cores": 2}, objective="late"),
         "deadlines with precedence, longer": Workload(slack, {}, longer, objective="late"),
+        **{
+            f"CoflowLib, {path.stem}": Workload(partial(pycoflow.read, path), objective="late")
+            for path in sorted(bench.data.glob("coflowlib/off_*"))
+        },
+        "Sincronia 200, longer": Workload(sincronia, options=longer),
         "90 coflows, longer": Workload(small, options=longer),
         "all-to-alls on 4 cores, longer": Workload(alike, {"cores": 4}, longer),
         "Facebook on 4 cores, longer": Workload(facebook, {"cores": 4}, longer),
@@ -105,8 +109,9 @@ def ablation(bench: Bench) -> Iterator[Row]:
             gains[step.name][label] += step.gain / (whole[label][0] or 1)
         for stage in stages_for(run.state.relaxed.problem, workload.options):
             optional |= {step.name: None for step in stage if not step.required}
+    del optional["hashed routes"]  # It is a guarantee, whatever it gains.
     for name in optional:
-        most, where = 0.0, "it never ran"
+        most, where = -math.inf, "it never ran"
         for label, _ in gains[name].most_common():
             (value, bound), (without, weaker) = whole[label], _net(_run(cases[label], name))
             loss = 100 * max(without - value, bound - weaker) / (value or 1)
