@@ -180,9 +180,15 @@ class SearchState:
         worthwhile = self.seconds_per_placement > self.parameters.threaded_placement_seconds
         return self.options.thread_count() > 1 and (worthwhile or not self.can_place)
 
-    def both(self, function: Callable[[A], B], first: A, second: A) -> tuple[B, B]:
-        """Work is done in pairs, so that the result does not depend on the number of threads."""
-        if self.pool is None or not self.is_threaded:
+    def both(
+        self, function: Callable[[A], B], first: A, second: A, slow: bool = False
+    ) -> tuple[B, B]:
+        """Work is done in pairs, so that the result does not depend on the number of threads.
+
+        `slow` work takes far longer than a placement, so it always repays a second thread.
+        """
+        threaded = self.options.thread_count() > 1 if slow else self.is_threaded
+        if self.pool is None or not threaded:
             return function(first), function(second)
         pending = self.pool.submit(copy_context().run, function, second)
         return function(first), pending.result()

@@ -83,7 +83,7 @@ class Anneal(Step):
                 found = solved_again(found, random, budget.clock)
             return found
 
-        state.keep(state.both(chain, *state.random.spawn(2)))
+        state.keep(state.both(chain, *state.random.spawn(2), slow=True))
 
 
 def _evenly_spread(state: SearchState, core: Ints, done: Floats) -> Schedule:

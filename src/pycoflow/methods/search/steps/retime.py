@@ -119,7 +119,7 @@ class Retime(Step):
         def solve(some: list[Window]) -> list[Amounts]:
             return [w.solve(clock) if w.columns <= self.most_columns else w.amounts for w in some]
 
-        even, odd = state.both(solve, windows[::2], windows[1::2])
+        even, odd = state.both(solve, windows[::2], windows[1::2], slow=True)
         done, schedule = table.timed(Amounts.join(even + odd))
         progress.current = FreeForm(routed=state.routed, done=done, segments=schedule)
         # Of coflows that now complete together, the later was held up: it goes first next time.

@@ -105,6 +105,7 @@ class WholeProgram(Step):
                 state.both(
                     lambda random: solved_again(state.best, random, budget.clock),
                     *state.random.spawn(2),
+                    slow=True,
                 )
             )
             if start.value - state.value <= self.least_gain * (start.value - state.proof.bound):
