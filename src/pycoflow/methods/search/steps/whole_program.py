@@ -76,7 +76,7 @@ class WholeProgram(Step):
     """By default, smaller instances are left to the exact search."""
     most_coflows: int = 400
     """By default. With more, it is affordable only if few overlap, and then it gains little."""
-    seconds_after_program: float = 0.5
+    seconds_after_program: float = 0.3
     """The default effort if the best schedule already comes from a program."""
     most_turns: int = 3
     """By default, it is solved at most this often."""
