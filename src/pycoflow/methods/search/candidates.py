@@ -154,6 +154,14 @@ class FreeForm(Candidate):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Solved(FreeForm):
+    """The result of a linear program for the whole schedule."""
+
+    events: Floats
+    """For each coflow, the place that its completion had in the program's order of events."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Simulated(Candidate):
     """A schedule with too many segments to keep. To check it, it is simulated again."""
 

@@ -52,7 +52,7 @@ def for_times(objective: Objective) -> tuple[Stage, Stage]:
     ]
     refining: Stage = [PassBlockers(), Batches(seconds=0), Polish(seconds=1.5, share=0.7)]
     if objective.linear:
-        # The programs come first, since polishing stops early once it trails their schedule.
+        # The programs come first, since their schedules make polishing needless.
         programs = [Anneal(seconds=4.5), WholeProgram(seconds=2.0)]
         refining = [*programs, *refining, MatchingPolicy(), Retime(seconds=0)]
     return finding, refining

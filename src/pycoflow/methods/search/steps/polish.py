@@ -11,7 +11,7 @@ import numpy as np
 from pycoflow.engine.offline.adaptive import STYLES
 from pycoflow.engine.offline.placement import GIVEN, SPREAD, Plan
 from pycoflow.methods.search.budget import WorkBudget, climb
-from pycoflow.methods.search.candidates import Placed
+from pycoflow.methods.search.candidates import Placed, Solved
 from pycoflow.methods.search.order_moves import DRAWS, shift
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import Step
@@ -33,6 +33,8 @@ class Polish(Step):
     """How often one of the other moves reorders a coflow's flows."""
 
     def usual_effort(self, state: SearchState) -> float:
+        if isinstance(state.best, Solved):  # List schedules seldom catch up with that.
+            return 0.0
         if state.has_precedence:
             quick = state.seconds_per_placement <= self.slowest_with_precedence
             return self.seconds_with_precedence if quick else 0.0

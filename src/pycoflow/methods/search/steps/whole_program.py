@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pycoflow.methods.search.budget import WorkBudget
-from pycoflow.methods.search.candidates import Candidate, FreeForm, Routed
+from pycoflow.methods.search.candidates import Candidate, Routed, Solved
 from pycoflow.methods.search.retiming.timetable import Timetable, ready_times
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import Step
@@ -39,14 +39,6 @@ def program_seconds(state: SearchState) -> float:
     if not 0 < columns <= _MOST_COLUMNS:
         return np.inf
     return float(_SECONDS_PER_PROGRAM + _SECONDS_PER_SIZE * columns**1.5)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solved(FreeForm):
-    """The result of a program."""
-
-    events: Floats
-    """For each coflow, the place that its completion had in the program's order of events."""
 
 
 def solved(routed: Routed, done: Floats, schedule: Schedule, turn: Floats, clock: Clock) -> Solved:
