@@ -181,7 +181,7 @@ class SearchState:
         return self.options.thread_count() > 1 and (worthwhile or not self.can_place)
 
     def both(
-        self, function: Callable[[A], B], first: A, second: A, slow: bool = False
+        self, function: Callable[[A], B], first: A, second: A, *, slow: bool = False
     ) -> tuple[B, B]:
         """Work is done in pairs, so that the result does not depend on the number of threads.
 
