@@ -27,7 +27,6 @@ from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.scheduler import Scheduler
 from pycoflow.methods.search.start import STAND_IN, first_bound
 from pycoflow.methods.search.state import SearchState, Task
-from pycoflow.methods.search.table import for_bounds
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import baseline_of
 from pycoflow.model.problem import Problem
@@ -179,6 +178,8 @@ def _share_best_bound(
     lower, by = max((result.details.bound, result.bound_by) for result in results)
     searched = any(each.kind is Kind.SEARCH and not each.per_job for each in runs)
     if options.asks_for_more and not (searched or options.quick_bound):
+        from pycoflow.methods.search.table import for_bounds
+
         done = min(results, key=lambda result: result.value).details.done
         best = Candidate(routed=routed, done=reduction.completion(done))
         task = Task(options, SearchParameters(), options.seed, Checking(options, False).simulate)

@@ -20,7 +20,7 @@ from pycoflow.methods.search.parameters import SearchParameters
 from pycoflow.methods.search.scheduler import Scheduler
 from pycoflow.methods.search.start import STAND_IN, first_bound, start
 from pycoflow.methods.search.state import Task
-from pycoflow.methods.search.table import stages_for
+from pycoflow.methods.search.step import Stage
 from pycoflow.methods.table import Kind
 from pycoflow.model.answer import ClassChange, ResultDetails
 from pycoflow.model.arrays import Floats, min_by, ranks
@@ -59,6 +59,15 @@ def run(
     return Run(Routed(problem, demand), options, clock, proof).result()
 
 
+def _stages(problem: Problem, options: Options) -> list[Stage]:
+    """Importing all the steps takes a tenth of a short run, so only a run with steps does it."""
+    if options.kind is not Kind.SEARCH and not problem.needs_routes:
+        return []
+    from pycoflow.methods.search.table import stages_for
+
+    return stages_for(problem, options)
+
+
 class Run:
     """Making one does the default effort. `improve` may go on from there."""
 
@@ -94,7 +103,7 @@ class Run:
             self._deadline_proof = None
             if problem.instance.has_deadlines and not problem.objective.counts_deadlines:
                 self._deadline_proof = first_bound(problem, routed.given, options, clock, LATE)
-            self.scheduler = Scheduler(stages_for(problem, options), self.state)
+            self.scheduler = Scheduler(_stages(problem, options), self.state)
             self.scheduler.run_default(share)
 
     @contextmanager
