@@ -29,6 +29,7 @@ plugins:
             members_order: source
             inherited_members: true
             filters: ["!^_", "!^details$"]
+extra_css: [tables.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
