@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,6 @@ CoreRule = Callable[..., ArrayLike]
 
 A rule with a parameter named `speeds` also gets the speed of each core.
 """
-
-Interval = float | Literal["coflows"] | None
-"""How long a policy may keep its rates after a flow ends. None is the default rule."""
 
 
 @dataclass(frozen=True)

@@ -60,11 +60,6 @@ class _Crossings(NamedTuple):
     last_bin: Ints
 
 
-def hashed_routes(problem: Problem, seed: int) -> Ids:
-    """The routes that ECMP draws with this seed."""
-    return problem.topology.routing.hashed_routes(problem.instance, seed)
-
-
 def plan_routes(problem: Problem, times: FlowTimes, own_weight: float, passes: int) -> Ids:
     """Each flow's route. Passes after the first choose again, knowing all other choices."""
     instance, network = problem.instance, problem.topology.network

@@ -16,11 +16,10 @@ from pycoflow.methods.search.step import FixedStep, Stage
 
 
 def on_hashed_routes(state: SearchState) -> Routed:
-    from pycoflow.methods.routing import hashed_routes
-
     state.has_tried_hashed_routes = True
     problem = state.relaxed.problem
-    return Routed(problem.with_routes(hashed_routes(problem, problem.seed)))
+    routes = problem.topology.routing.hashed_routes(problem.instance, problem.seed)
+    return Routed(problem.with_routes(routes))
 
 
 @dataclass(eq=False, kw_only=True)
