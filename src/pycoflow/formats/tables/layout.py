@@ -80,7 +80,7 @@ HOSTS = Layout("hosts table", ("host",), ("rate", "rack", "pod"))
 CABLES = Layout(
     "table of cables", ("a", "b"), ("rate",), row_limit="cables", synonyms={"src": "a", "dst": "b"}
 )
-PLACEMENT = Layout("placement table", ("job", "rank", "host"), ())
+PLACEMENT = Layout("placement table", ("job", "host"), ("rank",))
 SEGMENTS = Layout(
     "segments file",
     ("flow", "start", "end"),

@@ -90,8 +90,7 @@ def _from_table(cluster: Cluster, given: Any) -> _RankHosts:
     """A row gives one rank its host. Without a rank, it gives the job its next hosts."""
     from pycoflow.formats.tables import cells, layout, workload
 
-    columns = layout.Layout("placement table", ("job", "host"), ("rank",))
-    table = workload.given_table(given, columns, cluster.encoding)
+    table = workload.given_table(given, layout.PLACEMENT, cluster.encoding)
     job_cells = cells.names(table, "job")
     host_cells = cells.names(table, "host")
     ranks = cells.numbers(table, "rank")["rank"].values if "rank" in table.columns else None
