@@ -72,6 +72,13 @@ class Demand(NamedTuple):
         return times
 
 
+def ready_times(graph: Graph, done: Floats) -> Floats:
+    """When each coflow is ready, given every coflow's completion."""
+    later = owners(graph.start)
+    freed = max_by(later, done[graph.pred] + graph.delay[later], len(done))
+    return np.maximum(graph.release, freed)
+
+
 def graph_of(instance: Instance) -> Graph:
     return Graph(
         instance.release - instance.origin,

@@ -14,8 +14,8 @@ from pycoflow.methods.method import Method, method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.table import Kind
-from pycoflow.model.arrays import Floats, Ints, max_by, owners
-from pycoflow.model.demand import Demand
+from pycoflow.model.arrays import Floats, Ints
+from pycoflow.model.demand import Demand, ready_times
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
 from pycoflow.solver.single_run import Run
@@ -58,19 +58,16 @@ def is_cheap(demand: Demand, done: Floats) -> bool:
 
     At each flow's end, it sets the rates of all active flows. `done` is of any other schedule.
     """
-    graph = demand.graph
     width = np.diff(demand.flows.start)
     if len(width) > _MOST_COFLOWS or width.sum() > _FEW_FLOWS:
         return False
-    later = owners(graph.start)
-    freed = max_by(later, done[graph.pred] + graph.delay[later], len(done))
 
     def flows_before_each_completion(times: Floats) -> Ints:
         order = np.argsort(times)
         totals = np.append(0, np.cumsum(width[order]))
         return totals[np.searchsorted(times[order], done)]
 
-    started = flows_before_each_completion(np.maximum(graph.release, freed))
+    started = flows_before_each_completion(ready_times(demand.graph, done))
     return bool(width @ (started - flows_before_each_completion(done)) <= _FEW_RATES)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.model.arrays import Floats, Ids, Ints, max_by, offsets, owners, ranks, sum_by
-from pycoflow.model.demand import Demand, Graph
+from pycoflow.model.demand import Demand, ready_times
 from pycoflow.model.problem import Problem
 from pycoflow.model.schedule import Schedule
 
@@ -41,13 +41,6 @@ class Amounts(NamedTuple):
     @staticmethod
     def join(parts: list[Amounts]) -> Amounts:
         return Amounts(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def ready_times(graph: Graph, done: Floats) -> Floats:
-    """When each coflow is ready, given every coflow's completion."""
-    later = owners(graph.start)
-    freed = max_by(later, done[graph.pred] + graph.delay[later], len(done))
-    return np.maximum(graph.release, freed)
 
 
 class Timetable:

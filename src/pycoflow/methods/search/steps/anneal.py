@@ -15,11 +15,11 @@ from pycoflow.methods.orders.topological import topological
 from pycoflow.methods.search.annealing import MOVES_AT_A_POSITION, Annealing
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.candidates import Candidate
-from pycoflow.methods.search.retiming.timetable import ready_times
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import Step
 from pycoflow.methods.search.steps.whole_program import program_seconds, solved, solved_again
 from pycoflow.model.arrays import Floats, Ints, owners
+from pycoflow.model.demand import ready_times
 from pycoflow.model.schedule import Schedule
 
 

@@ -13,10 +13,11 @@ import numpy as np
 
 from pycoflow.methods.search.budget import WorkBudget
 from pycoflow.methods.search.candidates import Candidate, Routed, Solved
-from pycoflow.methods.search.retiming.timetable import Timetable, ready_times
+from pycoflow.methods.search.retiming.timetable import Timetable
 from pycoflow.methods.search.state import SearchState
 from pycoflow.methods.search.step import Step
 from pycoflow.model.arrays import Floats
+from pycoflow.model.demand import ready_times
 from pycoflow.model.schedule import Schedule
 from pycoflow.progress import Clock
 
