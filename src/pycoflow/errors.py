@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import itertools
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -56,3 +57,12 @@ def describe(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt | MemoryError):
         return "out of memory" if isinstance(error, MemoryError) else "interrupted"
     return printable(f"{type(error).__name__}: {error}"[:500])
+
+
+@contextmanager
+def errors_at(place: str) -> Iterator[None]:
+    """Name the place in the errors of code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

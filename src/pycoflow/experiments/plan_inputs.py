@@ -10,7 +10,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pycoflow.errors import InputError, quote, warn
+from pycoflow.errors import InputError, errors_at, quote, warn
 from pycoflow.experiments.settings import Workload
 from pycoflow.experiments.training import generate_training
 from pycoflow.formats.input_keys import check_keys, check_types, paths_of
@@ -166,12 +166,10 @@ def _generated(
     table = {key: (defaults | entry)[key] for key in outer if key in defaults | entry} | table
     for settings in combinations(table, ("mix", "slack"), f"{place}: "):
         made = Input(name, Origin.TRAINING if training else Origin.WORKLOAD, settings, tuple(table))
-        try:
+        with errors_at(place):
             made.workload()
             if training:
                 Training(**{key: settings[key] for key in _TRAINING_NUMBERS if key in settings})
             if not isinstance(settings.get("resample", ""), str):
                 raise InputError("resample must be the path of a trace.")
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
         yield made

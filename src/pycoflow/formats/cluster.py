@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
 
-from pycoflow.errors import InputError, check_choice, quote, warn
+from pycoflow.errors import InputError, check_choice, errors_at, quote, warn
 from pycoflow.formats.folders import matching
 from pycoflow.formats.input_keys import READ_KEYS, check_keys, check_types, paths_of, read_toml
 from pycoflow.formats.settings import PLACEMENTS, Settings
@@ -38,15 +36,6 @@ def read_cluster(source: Source, settings: Settings) -> Draft:
     draft.files += reader.files
     draft.rate = reader.rate
     return draft
-
-
-@contextlib.contextmanager
-def _at(place: str) -> Iterator[None]:
-    """Name the place in the errors of code that does not know it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class _ClusterFile:
@@ -101,7 +90,7 @@ class _ClusterFile:
         else:
             jobs = self._recorded(entry, place)
             own = _inherited(entry)
-        with _at(place):
+        with errors_at(place):
             jobs = configured(jobs, replace(defaults, **own))
         for copy, job in enumerate(jobs, 1):
             job.weight = amount(entry.get("weight", job.ranks), "weight", place)
@@ -116,13 +105,13 @@ class _ClusterFile:
         if isinstance(table, dict) and table.get("pattern") == "training":
             del table["pattern"]
         check_keys(table, _GENERATOR_KEYS, f"{place}: generate")
-        with _at(place):
+        with errors_at(place):
             plan = Training(**table)
         return [generated_job(plan, job_name, self.source.name)] * plan.jobs
 
     def _recorded(self, entry: dict[str, Any], place: str) -> list[Job]:
         paths = paths_of(entry, place)
-        with _at(place):
+        with errors_at(place):
             check_choice("format of training traces", entry.get("format", "kineto"), READERS)
             sources = [file for path in paths for file in matching(self.source.path.parent / path)]
             settings = Settings(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pycoflow.errors import InputError, quote
+from pycoflow.errors import InputError, errors_at, quote
 from pycoflow.model.instance import Instance
 from pycoflow.model.units import port_rate
 
@@ -13,10 +13,8 @@ WIDEST = 1e6
 
 
 def relative_rate(rate: Rate | None, instance: Instance, place: str) -> float:
-    try:
+    with errors_at(place):
         share = 1.0 if rate is None else port_rate(rate, instance.size_unit) / instance.rate
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     if not 1 / WIDEST <= share <= WIDEST:
         raise InputError(
             f"{place}: the rate {quote(rate)} is over {WIDEST:,.0f} times from --rate. "
