@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycoflow.errors import InputError, quote
-from pycoflow.model.arrays import Flags, Floats, Ids, Ints, distinct
+from pycoflow.model.arrays import Flags, Floats, Ids, Ints
 from pycoflow.model.fabric import Fabric
 from pycoflow.model.instance import Instance
 from pycoflow.model.limits import check_limit
@@ -146,10 +146,10 @@ class Topology:
         _, sources, targets = self.routing.crossings(self._instance)
         if not len(sources):
             return False
-        pairs, _ = distinct(sources * self.network.size + targets)
-        keys = np.zeros(len(pairs), np.uint64)
-        _, routes = self.routing.router.walk(*np.divmod(pairs, self.network.size), keys, 2)
-        return len(routes) > len(pairs)
+        sources, targets, _ = self.network.distinct_pairs(sources, targets)
+        keys = np.zeros(len(sources), np.uint64)
+        _, routes = self.routing.router.walk(sources, targets, keys, 2)
+        return len(routes) > len(sources)
 
     def with_route_column(self, schedule: Schedule) -> Schedule:
         """The schedule with each segment's spine or switches, if flows have routes."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pycoflow.model.answer import Answer
-from pycoflow.model.arrays import Floats, Ids, distinct, sum_by
+from pycoflow.model.arrays import Floats, Ids, sum_by
 from pycoflow.model.problem import Problem
 
 
@@ -24,9 +24,9 @@ def link_sizes(problem: Problem) -> Floats:
         return sizes + _totals(problem.routes, instance.flow_size, len(sizes))
     flows, sources, targets = routing.crossings(instance)
     if len(flows):
-        pairs, pair = distinct(sources * network.size + targets)
-        members, paths = routing.bundles(*np.divmod(pairs, network.size), may_overlap=True)
-        totals = _totals(paths, sum_by(pair, instance.flow_size[flows], len(pairs)), len(members))
+        sources, targets, pair = network.distinct_pairs(sources, targets)
+        members, paths = routing.bundles(sources, targets, may_overlap=True)
+        totals = _totals(paths, sum_by(pair, instance.flow_size[flows], len(sources)), len(members))
         for links, total in zip(members, totals, strict=True):
             sizes[links] += total * network.capacity[links] / network.capacity[links].sum()
     return sizes

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pycoflow.model.arrays import Flags, Floats, Ints, sum_by
+from pycoflow.model.arrays import Flags, Floats, Ints, distinct, sum_by
 
 NO_NODE = NO_LINK = -1
 """Fills up the row of a route or a path that is shorter than the longest."""
@@ -82,6 +82,11 @@ class Network:
             tier[nodes] = level
             reached[nodes] = True
         return np.where(reached, tier, _MOST_TIERS)
+
+    def distinct_pairs(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints, Ints]:
+        """The sources and targets of the distinct pairs, and each given pair's index among them."""
+        pairs, index = distinct(sources * self.size + targets)
+        return *np.divmod(pairs, self.size), index
 
     def name(self, node: int | np.integer) -> str:
         return self.wiring.names[int(node) % len(self.wiring.names)]

@@ -91,8 +91,7 @@ def sprayed(routing: Routing, instance: Instance, may_overlap: bool) -> InnerLin
     if not may_overlap and routing.overlap is not None:
         raise Overlap(routing.overlap)
     flows, sources, targets = routing.crossings(instance)
-    pairs, row = distinct(sources * network.size + targets)
-    sources, targets = np.divmod(pairs, network.size)
+    sources, targets, row = network.distinct_pairs(sources, targets)
     members, table = routing.bundles(sources, targets, may_overlap)
     unused = _at_edges(network)
     unused[np.concatenate([_NO_INTS, *members])] = False
