@@ -34,9 +34,13 @@ def owners(start: Ints) -> Ints:
 
 def spans(start: Ints, groups: NDArray[Any]) -> Ints:
     """The positions of these groups, one group after another."""
-    counts = start[groups + 1] - start[groups]
+    return ranges(start[groups], start[groups + 1] - start[groups])
+
+
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """So many consecutive positions from each first one, one range after another."""
     edges = offsets(counts)
-    positions: Ints = np.repeat(start[groups] - edges[:-1], counts) + np.arange(edges[-1])
+    positions: Ints = np.repeat(first - edges[:-1], counts) + np.arange(edges[-1])
     return positions
 
 

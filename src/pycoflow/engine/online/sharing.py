@@ -30,7 +30,7 @@ from pycoflow.engine.online.simulator import Network, Setup
 from pycoflow.errors import ScheduleError
 from pycoflow.jit.repeated import with_fixed_types
 from pycoflow.model.answer import ClassChange
-from pycoflow.model.arrays import Ints, offsets
+from pycoflow.model.arrays import Ints, offsets, ranges
 from pycoflow.model.schedule import Segments
 
 _LEAST_ROOM = 2 * LEAST_BATCH
@@ -150,6 +150,5 @@ class Sharing(Network):
         """Where the flows of each active slot start, and those flows."""
         active, slots = self.active_slots(), self.state.slots
         widths = slots.stop[active] - slots.start[active]
-        start = offsets(widths)
-        positions = np.repeat(slots.start[active] - start[:-1], widths) + np.arange(start[-1])
-        return start, self.state.flows.listed[positions].astype(np.int64)
+        positions = ranges(slots.start[active], widths)
+        return offsets(widths), self.state.flows.listed[positions].astype(np.int64)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.model.arrays import Ids, Ints, distinct, offsets, spans
+from pycoflow.model.arrays import Ids, Ints, distinct, offsets, ranges, spans
 from pycoflow.model.limits import check_limit
 from pycoflow.model.network.graph import NO_LINK
 from pycoflow.model.network.rates import PLACE
@@ -61,9 +61,8 @@ def bundles_of(router: Router, sources: Ints, targets: Ints, may_overlap: bool) 
             width = np.diff(front_start)[front[part]]
             nodes = front_nodes[spans(front_start, front[part])]
             first, count, links = router.next_links(nodes, targets[pairs[part]].repeat(width))
-            edges = offsets(count)
-            links = links[np.repeat(first - edges[:-1], count) + np.arange(edges[-1])]
-            cuts = edges[offsets(width)].tolist()
+            links = links[ranges(first, count)]
+            cuts = offsets(count)[offsets(width)].tolist()
             bundle[low : low + len(part)] = [
                 found.number(links[cuts[n] : cuts[n + 1]]) for n in range(len(part))
             ]
