@@ -26,7 +26,7 @@ from pycoflow.model.units import port_rate, warn_if_bare, with_shared_unit
 from pycoflow.options import NETWORK
 from pycoflow.progress import Clock, Progress, log
 from pycoflow.report import comparison_text, wording
-from pycoflow.report.settings import setting_label
+from pycoflow.report.settings import setting_labels
 from pycoflow.solver.baselines import baseline_options
 from pycoflow.solver.input_warnings import warn_about, warn_if_contradicted, warn_of_idle_options
 from pycoflow.solver.pipeline import answers
@@ -104,8 +104,7 @@ def _run_on_each(
             tracebacks.add(traceback)
             log.error("%s", traceback)
 
-    for problem in problems:
-        label = setting_label(problem, problems)
+    for problem, label in zip(problems, setting_labels(problems), strict=True):
         where = "" if label == wording.counted(problem.cores, "core") else f" (on {label})"
         fail = functools.partial(record, problem, where)
         if stopped:

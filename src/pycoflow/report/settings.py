@@ -47,10 +47,6 @@ def setting_labels(problems: Sequence[Problem]) -> list[str]:
     ]
 
 
-def setting_label(problem: Problem, among: Sequence[Problem]) -> str:
-    return setting_labels(among)[among.index(problem)]
-
-
 def opening(label: str) -> str:
     """A label at the start of a sentence, such as "At 4:1" or "With 2 cores"."""
     return f"At {label}" if re.match(r"[\d.]+(:1| Gbit/s)", label) else f"With {label}"
