@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
 from pycoflow.model.arrays import Flags, Floats, Ints, max_by, min_by, offsets
-from pycoflow.model.demand import heads
+from pycoflow.model.demand import Demand, heads
 from pycoflow.model.instance import Instance
 from pycoflow.model.job_times import job_durations
 from pycoflow.model.problem import Problem
@@ -60,7 +59,7 @@ def _add_local_times(
         result.details.job_local = job_durations(inside, earliest)
     senders = instance.job[instance.flow_coflow[~local]]
     unaffected = ~np.isin(np.arange(len(instance.job_ids)), senders) & _independent(instance)
-    durations = _simulator(problem, clock)
+    durations = _simulator(problem, demand, clock)
     for result in results:
         best = result.job_duration
         if not unaffected.all():
@@ -84,7 +83,8 @@ def _add_times_alone(
                 result.details.job_alone[job] = min(times[job] for _, times in shared)
                 continue
             if (problem, job) not in simulators:
-                simulators[problem, job] = _simulator(_only(problem, job), clock)
+                alone = _only(problem, job)
+                simulators[problem, job] = _simulator(alone, prepare(alone), clock)
             result.details.job_alone[job] = min(
                 candidate[0]
                 for options, times in shared
@@ -109,10 +109,9 @@ def _candidates(
         yield from (durations(replace(plain, method=other)) for other in _STAND_INS.values())
 
 
-def _simulator(problem: Problem, clock: Clock) -> Callable[[Options], Floats]:
+def _simulator(problem: Problem, demand: Demand, clock: Clock) -> Callable[[Options], Floats]:
     """A function that gives the jobs' durations under a method, and runs each method once."""
     known: dict[tuple[object, int | None], Floats] = {}
-    demand = cache(lambda: prepare(problem))
 
     def durations(options: Options) -> Floats:
         key = options.method.given, options.classes
@@ -120,7 +119,7 @@ def _simulator(problem: Problem, clock: Clock) -> Callable[[Options], Floats]:
             own = clock.part(1)
             own.check()
             quick = replace(options, quick_bound=True, keep_segments=False)
-            known[key] = run(problem, demand(), quick, own, None).job_duration
+            known[key] = run(problem, demand, quick, own, None).job_duration
         return known[key]
 
     return durations
