@@ -241,7 +241,7 @@ def _overstated_network(result: Answer, found: Agreement) -> Contradiction | Non
 def _inner_links_explain(result: Answer, found: Agreement) -> bool:
     """Whether the model would fit the recording if only the ports limited the coflows."""
     count = result.instance.num_coflows
-    if result.details.problem.topology.paths().shape[1] == 2:
+    if not result.details.problem.topology.inner.table.shape[1]:
         return False
     on_ports = _busiest_port_times(result, np.arange(count), count, result.instance.flow_size)
     share = on_ports.sum() / result.alone.sum()
