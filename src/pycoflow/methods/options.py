@@ -12,11 +12,11 @@ from typing import Any, Literal
 from pycoflow.errors import InputError, quote, warn
 from pycoflow.methods.method import Method, method_of
 from pycoflow.methods.table import Kind
+from pycoflow.model.dscp import DSCP_VALUES, checked_dscp, warn_if_reserved
 from pycoflow.model.limits import whole_number
 from pycoflow.options import Option
 from pycoflow.progress import processors
 
-DSCP_VALUES = 64
 _AUTO = method_of("auto")
 
 
@@ -137,8 +137,6 @@ class Options:
         if self.per_job and self.kind is not Kind.SEARCH:
             raise InputError("--per-job chooses the classes itself. Drop the method or the order.")
         if self.dscp is not None:
-            from pycoflow.model.dscp import checked_dscp
-
             object.__setattr__(self, "dscp", checked_dscp(self.dscp, self.classes))
 
     @property
@@ -176,7 +174,5 @@ def options_of(arguments: Mapping[str, Any], **fixed: Any) -> Options:
         gap = options.gap
         warn(f'a gap of {gap:g} means {gap:,.0%}. For {gap:g} percent, write "{gap:g}%".')
     if options.dscp:
-        from pycoflow.model.dscp import warn_if_reserved
-
         warn_if_reserved(options.dscp)
     return options

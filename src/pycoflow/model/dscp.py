@@ -8,7 +8,7 @@ from typing import Any
 
 from pycoflow.errors import InputError, quote, warn
 
-_VALUES = 64
+DSCP_VALUES = 64
 _FIRST_RESERVED = 48
 """RoCE networks send congestion notifications with this value, and nothing may outrank them."""
 _SELECTOR_STEP = 8
@@ -25,9 +25,9 @@ def checked_dscp(given: Any, classes: int | None) -> tuple[int, ...]:
     values: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     for value in values:
         whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-        if not whole or not 0 <= int(value) < _VALUES:
+        if not whole or not 0 <= int(value) < DSCP_VALUES:
             raise InputError(
-                f"--dscp takes whole numbers from 0 to {_VALUES - 1}, not {quote(value)}. "
+                f"--dscp takes whole numbers from 0 to {DSCP_VALUES - 1}, not {quote(value)}. "
                 "If that is a traffic class, as in NCCL_IB_TC, divide it by 4."
             )
         if values.count(value) > 1:
@@ -52,7 +52,7 @@ def warn_if_reserved(values: Iterable[int]) -> None:
 
 def coflow_dscp(classes: int) -> tuple[int, ...]:
     """The default values for coflows. The last class is best effort."""
-    return _descending(classes, _VALUES)
+    return _descending(classes, DSCP_VALUES)
 
 
 def job_dscp(classes: int, used: int) -> tuple[int, ...]:
