@@ -8,6 +8,7 @@ from pycoflow.model.answer import Answer
 from pycoflow.model.arrays import Floats
 from pycoflow.model.job_times import per_step, ratios
 from pycoflow.report.accuracy import can_advise, modelled_times, recorded_times
+from pycoflow.report.losses import weighted_mean
 from pycoflow.report.wording import (
     SAME,
     change,
@@ -113,9 +114,8 @@ def plan_sentences(result: Answer) -> list[str]:
     if (plan := result.details.job_plan) is None:
         return []
     rows = result.job_classes()
-    weights = result.instance.job_weight if result.instance.job_weight.any() else None
-    ours = np.average([row["slowdown"] for row in rows], weights=weights)
-    fair = np.average([row["fair_slowdown"] for row in rows], weights=weights)
+    ours = weighted_mean(result, np.array([row["slowdown"] for row in rows]))
+    fair = weighted_mean(result, np.array([row["fair_slowdown"] for row in rows]))
     best = "the best of all plans" if plan.exact else "the best plan found"
     if fair < ours * (1 + SAME):
         return [f"Classes do not help: even with {best}, the mean slowdown stays {ours:.3g}."]
