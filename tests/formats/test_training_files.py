@@ -225,3 +225,27 @@ def test_a_local_rate_that_would_be_lost_in_rounding_is_refused(command, save):
     status, _, error = command(*line, "--local-rate", "1e-7Gbps")
     assert status == 2 and "the local rate is less than" in error
     assert command(*line, "--local-rate", "1e-5Gbps")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        ({"ph": "X", "cat": "kernel", "ts": 1, "dur": 1}, 'the event has no "name"'),
+        ({"ph": "X", "name": None, "ts": 1, "dur": 1}, '"name" must be text, not "null"'),
+        ({"ph": "X", "name": "ProfilerStep#1", "ts": 1}, 'the event has no "dur"'),
+        ({"ph": "X", "name": "ProfilerStep#1", "ts": [], "dur": 1}, '"ts" must be a number'),
+        (7, 'an event must be an object, not "7"'),
+    ],
+)
+def test_a_malformed_event_is_named_with_its_place(read, event, cause):
+    trace = Profile().collective("allreduce", MB, 0, 1)
+    trace.events[:0] = [{"ph": "M"}, event]
+    with pytest.raises(pycoflow.InputError, match=rf"rank0.json, traceEvents\[1\]: {cause}"):
+        read(trace)
+
+
+def test_other_damage_to_a_profile_is_refused_in_plain_words(read):
+    trace = Profile().collective("allreduce", MB, 0, 1)
+    trace.info["pg_config"] = [{"ranks": [0, 1]}]
+    with pytest.raises(pycoflow.InputError, match=r"rank0\.json: its distributedInfo or the args"):
+        read(trace)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Callable
 from typing import Any
 
-from pycoflow.errors import InputError
+from pycoflow.errors import InputError, quote
 from pycoflow.formats.documents import parse_json, without_wrapping
 from pycoflow.formats.source import Source
 from pycoflow.formats.text import to_utf8, unix_lines
@@ -17,6 +18,15 @@ from pycoflow.formats.training.kineto_waits import add_operations
 from pycoflow.formats.training.ranks import Rank, rank_in_name
 from pycoflow.model.limits import whole_number
 
+_FIELDS: dict[str, tuple[tuple[type, ...], str]] = {
+    "name": ((str,), "text"),
+    "cat": ((str,), "text"),
+    "ts": ((int, float), "a number"),
+    "dur": ((int, float), "a number"),
+    "args": ((dict,), "an object"),
+}
+"""The fields of an event, each with its types and what a message calls them."""
+
 
 def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
     document = _parse(source)
@@ -25,10 +35,37 @@ def read_rank(source: Source, warn_once: Callable[[str], None]) -> Rank:
     except InputError:
         raise
     except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"{source.name}: not a valid PyTorch profiler trace ({type(error).__name__}: "
-            f"{str(error)[:80]})."
-        ) from None
+        # A trace has millions of events, so their fields are checked only once reading has failed.
+        fault = _first_fault(document, source.name) or (
+            f"{source.name}: its distributedInfo or the args of an event are not as the PyTorch "
+            "profiler writes them."
+        )
+        raise InputError(f"{fault} Export the trace again, and give it unchanged.") from error
+
+
+def _first_fault(document: Any, source: str) -> str | None:
+    """A sentence on the first event that lacks a field, or has one of the wrong type."""
+    events = document.get("traceEvents") if isinstance(document, dict) else None
+    if not isinstance(events, list):
+        return f'{source}: it has no list "traceEvents".'
+    for position, event in enumerate(events):
+        if fault := _fault_of(event):
+            return f"{source}, traceEvents[{position}]: {fault}."
+    return None
+
+
+def _fault_of(event: Any) -> str | None:
+    if not isinstance(event, dict):
+        return f"an event must be an object, not {quote(json.dumps(event))}"
+    if event.get("ph") != "X":  # The reader skips all but complete events.
+        return None
+    fields = {"args": {}} | event | {"cat": event.get("cat") or ""}
+    for key, (types, kind) in _FIELDS.items():
+        if key not in fields:
+            return f'the event has no "{key}"'
+        if not isinstance(fields[key], types):
+            return f'"{key}" must be {kind}, not {quote(json.dumps(fields[key]))}'
+    return None
 
 
 def _parse(source: Source) -> Any:
