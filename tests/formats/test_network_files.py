@@ -36,6 +36,8 @@ def test_a_cable_without_a_rate_has_the_ports(tmp_path):
         ("a,b,rate\na,s,1Gbps\nb,,1Gbps\n", "line 3: the cable has no end b"),
         ("a,b,rate\na,s,1Gbps\nb,s,fast\n", 'line 3, cable "b:s": cannot read the rate'),
         ("a,b,rate_gbps\na,s,1\nb,s,0\n", 'line 3, cable "b:s": the rate must be a positive'),
+        ("a,b,rate_gbps\na,s,NaN\nb,s,1\n", 'line 2, cable "a:s": .* finite number, not nan'),
+        ("a,b,rate_gbps\na,s,inf\nb,s,1\n", 'line 2, cable "a:s": .* finite number, not inf'),
         ("a,rate\na,1\n", "needs the columns a, b"),
         ("a,b,rate\n", "lists no cable"),
         ("a,b\na,s\nbb,s\n", 'cables.csv: host "b" has no cable'),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 
@@ -44,8 +45,12 @@ def read_rates(
 def _rate(text: str, unit: str | None) -> Rate:
     text = re.sub(r"^(\d+),(\d{1,2}\s*[a-zA-Z])", r"\1.\2", text)
     try:
-        rate: Rate = f"{float(text)!r}{unit}" if unit else float(text)
+        number = float(text)
     except ValueError:
-        rate = text
+        port_rate(text, "B")
+        return text
+    if not 0 < number < math.inf:
+        raise InputError(f"the rate must be a positive, finite number, not {number:g}.")
+    rate: Rate = f"{number!r}{unit}" if unit else number
     port_rate(rate, "B")
     return rate
