@@ -101,6 +101,7 @@ def test_the_output_of_scontrol_is_read_and_link_speeds_are_not(save):
         ("SwitchName=t Switches=u\nSwitchName=u Switches=t", "conf: switch .* is below itself"),
         ("SwitchName=t Node=x", 'line 5: unknown setting "Node". Did you mean "Nodes"'),
         ("SwitchName=t Nodes=x, y", 'line 5: cannot read "y"'),
+        ('SwitchName="t Switches=s[0-3]"', "line 5: Switches is inside the quotes of SwitchName"),
         ("Nodes=x", "line 5: the line names no switch"),
         ("BlockName=b Nodes=x", "line 5: BlockName is for placing jobs"),
         ("Include more.conf", "line 5: Include is not followed"),

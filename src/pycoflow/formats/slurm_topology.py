@@ -111,6 +111,11 @@ def _settings(line: str, place: str) -> dict[str, str]:
             raise InputError(
                 f"{place}: {keys[word]} is given twice. Give each switch its own line."
             )
+        if match[2] and (inside := re.search(r"\s(\w+)\s*=", match[2])):
+            raise InputError(
+                f"{place}: {inside[1]} is inside the quotes of {keys[word]}. "
+                "Put quotes around single values only."
+            )
         settings[keys[word]] = match[2] or match[3] or ""
     if not settings.get("SwitchName"):
         raise InputError(f'{place}: the line names no switch. Start it with "SwitchName=".')
