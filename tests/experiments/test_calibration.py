@@ -154,3 +154,12 @@ def test_a_rate_that_no_nic_has_gets_a_warning(save):
 def test_a_real_log(data):
     fit = pycoflow.calibrate(data / "nccl-tests" / "all_reduce.log")
     assert 380 < fit.rate_gbps < 400 and 5 < fit.rtt_us < 10 and fit.error < 0.02
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"), [({}, 'lacks the key "devices"'), (7, "is not laid out as expected")]
+)
+def test_damaged_json_is_refused_in_plain_words(save, config, cause):
+    log = save("run.json", json.dumps({"args": ["x"], "config": config, "results": []}))
+    with pytest.raises(pycoflow.InputError, match=rf"run\.json: .* {cause}\. Give"):
+        pycoflow.calibrate(log)

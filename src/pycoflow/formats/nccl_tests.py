@@ -207,10 +207,12 @@ def _json_run(document: Any, name: str) -> Run:
     except InputError:
         raise
     except (TypeError, LookupError, AttributeError, ValueError, ArithmeticError) as error:
+        cause = "is not laid out as expected"
+        if isinstance(error, KeyError):
+            cause = f'lacks the key "{error.args[0]}"'
         raise InputError(
-            f"{name}: this JSON of nccl-tests (-J) is not laid out as expected "
-            f"({type(error).__name__}: {str(error)[:80]}). Give the text that the run printed."
-        ) from None
+            f"{name}: this JSON of nccl-tests (-J) {cause}. Give the text that the run printed."
+        ) from error
 
 
 def _json_row(result: dict[str, Any], place: str) -> Row:
