@@ -59,7 +59,7 @@ def _fault_of(event: Any) -> str | None:
         return f"an event must be an object, not {quote(json.dumps(event))}"
     if event.get("ph") != "X":  # The reader skips all but complete events.
         return None
-    fields = {"args": {}} | event | {"cat": event.get("cat") or ""}
+    fields = {"args": {}, **event, "cat": event.get("cat") or ""}
     for key, (types, kind) in _FIELDS.items():
         if key not in fields:
             return f'the event has no "{key}"'
