@@ -48,7 +48,7 @@ def check_applies(problem: Problem, options: Options) -> None:
     if options.kind is Kind.PAPER and not problem.is_papers and problem.fabric.routing == "spray":
         raise InputError(
             'the method "paper" does not apply: its programs and its guarantee are for identical '
-            "cores with equal ports and no racks. Use the default method."
+            "cores with equal ports and no oversubscription. Use the default method."
         )
 
 
