@@ -12,7 +12,9 @@ from pycoflow.lazy import load
 from pycoflow.methods.plugins import ActiveCoflows
 from pycoflow.methods.policies.simulate import SegmentStore
 from pycoflow.methods.search.annealing import Annealing
+from pycoflow.methods.search.candidates import FreeForm, Routed
 from pycoflow.methods.search.colouring import in_matchings
+from pycoflow.methods.search.justification import in_pieces
 from pycoflow.methods.search.rate_plan import Planner, following
 from pycoflow.methods.table import METHODS
 from pycoflow.model.arrays import Floats
@@ -22,6 +24,7 @@ from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
 from pycoflow.report.timeline import timeline
 from pycoflow.report.utilisation import core_utilisation
+from pycoflow.solver.result import Result
 from pycoflow.solver.solving import solve
 
 
@@ -46,6 +49,13 @@ def _anneal(problem: Problem) -> None:
     Annealing(problem, demand, demand.graph.order, core).sweep(0.0, np.random.default_rng(0))
 
 
+def _justify(result: Result) -> None:
+    assert result.schedule is not None
+    routed = Routed(result.details.problem)
+    first = FreeForm(routed=routed, done=result.details.done, segments=result.schedule)
+    in_pieces(first, 4.0).turn(1.0, Clock())
+
+
 def exercise_method(method: str) -> None:
     """What a method needs on one core, with no precedence."""
     solve(_instance(linked=False), method=method, threads=1)
@@ -61,6 +71,8 @@ def exercise_all() -> None:
     demand, done = demand_of(problem), solve(instance, method="fifo").completion
     in_matchings(demand)
     _anneal(Problem(instance, 2))
+    _justify(solve(instance, method="fifo", cores=2))
+    _justify(solve(instance, method="fifo", cores=2, rack_size=2, oversubscription=3))
     for code in problem.objective.provers.values():
         load(code)(problem, demand).advance(0.2, done, Clock(), 1)
     for method in METHODS[1:]:

@@ -140,6 +140,15 @@ def lane_of(links: Links, core: int, link: int) -> int:
     return link if links.local[link] else core * len(links.capacity) + link
 
 
+@inline
+def write_lanes(flows: Flows, links: Links, f: int, core: int, lanes: Ints) -> int:
+    """Write flow `f`'s lanes on this core at the start of `lanes`. Returns their number."""
+    hops = path_length(flows, f)
+    for hop in range(hops):
+        lanes[hop] = lane_of(links, core, flows.path[f, hop])
+    return hops
+
+
 def merge_loads(loads: Loads, group_of: Ints, groups: int, ports: int) -> Loads:
     """The loads of groups of coflows, each taken as one coflow."""
     keys, entry = np.unique(group_of[owners(loads.start)] * ports + loads.port, return_inverse=True)

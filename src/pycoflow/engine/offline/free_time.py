@@ -26,6 +26,8 @@ TIME_TOLERANCE = 1e-12
 
 _SATURATED = 1e-9
 """Of a lane's rate, what is too little to leave."""
+_MOST_GAPS = 256
+"""`end_time` looks no further, so that it never costs much more than sending."""
 
 # Unsigned indices spare Numba its test for negative ones.
 _ONE, _SLOTS = np.uint64(1), np.uint64(64)
@@ -242,6 +244,31 @@ def drain_time(line: Timeline, lane: int, ready: float, work: float) -> float:
             return float(start + work / rate)
         work -= (line.closes[gap] - start) * rate
         gap = advance(line, gap, line.closes[gap])
+
+
+@hot
+def end_time(line: Timeline, path: Ints, ready: float, work: float, limit: float) -> float:
+    """When `send` would end a flow. It is infinite if that is past `limit` or too many gaps away.
+
+    The timeline stays as it is. The second half of `path` is scratch.
+    """
+    hops, time = len(path) // 2, ready
+    for hop in range(hops):
+        path[hops + hop] = seek(line, path[hop], time)
+    for _ in range(_MOST_GAPS):
+        stop = rate = np.inf
+        for hop in range(hops):
+            gap = advance(line, np.uint64(path[hops + hop]), time)
+            path[hops + hop] = gap
+            time = max(time, line.opens[gap])
+            stop = min(stop, line.closes[gap])
+            rate = min(rate, _rate(line, path[hop], gap))
+        end = time + work / rate
+        if time >= limit or end <= stop:
+            return end if end < limit else np.inf
+        work -= max(stop - time, 0.0) * rate
+        time = max(time, stop)
+    return np.inf
 
 
 @hot

@@ -19,7 +19,7 @@ from pycoflow.engine.offline.adaptive import Scratch, arrange, scratch_for, spre
 from pycoflow.engine.offline.free_time import SEGMENTS, Timeline, idle_timeline
 from pycoflow.jit import specialised
 from pycoflow.model.arrays import Floats, Ids, Ints
-from pycoflow.model.demand import Demand, lane_of, path_length
+from pycoflow.model.demand import Demand, write_lanes
 from pycoflow.model.schedule import Schedule, Segments
 from pycoflow.progress import Clock
 
@@ -151,9 +151,7 @@ def _place(
             if parts > 1 and on % parts != part:
                 continue
             used, path = line.used[SEGMENTS], scratch.path
-            hops = path_length(flows, f)
-            for hop in range(hops):
-                path[hop] = lane_of(demand.links, on, flows.path[f, hop])
+            hops = write_lanes(flows, demand.links, f, on, path)
             end = _send(line, out, path[: 2 * hops], ready, flows.duration[f])
             if end < 0:
                 return False

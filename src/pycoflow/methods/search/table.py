@@ -20,6 +20,7 @@ from pycoflow.methods.search.steps.blocking import PassBlockers
 from pycoflow.methods.search.steps.feedback import Feedback
 from pycoflow.methods.search.steps.hashed_routes import HashedRoutes
 from pycoflow.methods.search.steps.job_classes import JobClasses
+from pycoflow.methods.search.steps.justify import Justify
 from pycoflow.methods.search.steps.matching_policy import MatchingPolicy
 from pycoflow.methods.search.steps.matchings import PlaceInMatchings
 from pycoflow.methods.search.steps.named_orders import NamedOrders
@@ -54,7 +55,7 @@ def for_times(objective: Objective) -> tuple[Stage, Stage]:
     if objective.linear:
         # The programs come first, since their schedules make polishing needless.
         programs = [Anneal(seconds=4.5), WholeProgram(seconds=2.0)]
-        refining = [*programs, *refining, MatchingPolicy(), Retime(seconds=0)]
+        refining = [*programs, *refining, MatchingPolicy(), Justify(seconds=0.8), Retime(seconds=0)]
     return finding, refining
 
 
