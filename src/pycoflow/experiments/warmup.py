@@ -5,6 +5,7 @@ A trial run on a tiny instance runs as plain Python, and shows which kernels are
 
 from __future__ import annotations
 
+import gc
 import os
 import subprocess
 import sys
@@ -120,5 +121,6 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # The compiler makes many objects and little garbage.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _help_with(sys.argv[1])

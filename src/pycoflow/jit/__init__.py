@@ -78,7 +78,10 @@ class Kernel:
 
 
 def kernel(function: F) -> F:
-    """A function over arrays that Python calls. It calls only `helper`, `hot` and `inline` ones."""
+    """A function over arrays that Python calls. It calls only helpers, as marked below.
+
+    If it allocates nothing, it may be marked `hot` as well.
+    """
     return cast(F, Kernel(function))
 
 
@@ -111,6 +114,16 @@ def hot(function: F) -> F:
 def inline(function: F) -> F:
     """A small `hot` helper for an inner loop, which is merged into each of its callers."""
     return _marking(allocates=False, inlined=True)(function)
+
+
+def merged(function: F) -> F:
+    """A helper that is called in one place in a kernel, and is compiled only as a part of it.
+
+    Numba compiles a helper together with all that it calls, so each level of calls compiles the
+    levels below it again. This saves a level. It does not pay for a helper that calls none.
+    """
+    function.__dict__["helper_kind"] = {}
+    return function
 
 
 @contextmanager

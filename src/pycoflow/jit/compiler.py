@@ -53,7 +53,8 @@ def _has_internals() -> bool:
 
 @functools.cache
 def _dispatcher(function: Callable[..., Any], store: Store) -> Any:
-    options = numba_internals.options(True, True, False) if _has_internals() else {}
+    allocates = function.__dict__.get("helper_kind", {}).get("allocates", True)
+    options = numba_internals.options(True, allocates, False) if _has_internals() else {}
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(_linked(function))
     if _has_internals():
         numba_internals.keep_in(compiled, store, target())
@@ -62,7 +63,8 @@ def _dispatcher(function: Callable[..., Any], store: Store) -> Any:
 
 @functools.cache
 def _helper(function: Callable[..., Any]) -> Any:
-    kind = function.__dict__["helper_kind"]
+    if not (kind := function.__dict__["helper_kind"]):
+        return numba.njit(inline="always")(_linked(function))
     options = numba_internals.options(False, **kind) if _has_internals() else {}
     compiled = numba.njit(error_model="numpy", **options)(_linked(function))
     if _has_internals():

@@ -17,7 +17,7 @@ from pycoflow.bounds.slices.simplex import (
     optimise,
     slack_basis,
 )
-from pycoflow.jit import SMALL, hot, kernel, sized
+from pycoflow.jit import SMALL, hot, kernel, merged, sized
 from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints
 
@@ -82,6 +82,7 @@ def least_cover(
 
 
 @kernel
+@hot
 def _grow(
     program: Program,
     basis: Basis,
@@ -126,7 +127,7 @@ def _grow(
     return solved
 
 
-@hot
+@merged
 def _go_to(program: Program, basis: Basis, tree: Tree, node: int) -> None:
     """Fix the columns on a node's path, and free all others."""
     at = node

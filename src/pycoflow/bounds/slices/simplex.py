@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycoflow.jit import hot, inline
+from pycoflow.jit import hot, inline, merged
 from pycoflow.jit.heap import pop, push
 from pycoflow.model.arrays import Floats, Ints
 
@@ -109,7 +109,7 @@ def certified(program: Program, basis: Basis) -> float:
     return bound - 1e-14 * len(reduced) * (size + abs(bound))
 
 
-@hot
+@merged
 def optimise(program: Program, basis: Basis) -> bool:
     """Pivot until the basis is feasible, and say whether it is."""
     for _ in range(_PIVOTS):
@@ -154,7 +154,7 @@ def _most_violated(program: Program, basis: Basis) -> tuple[int, int, float]:
     return position, row, shortfall
 
 
-@hot
+@merged
 def _pivot(program: Program, basis: Basis, position: int, row: int, shortfall: float) -> bool:
     size, columns = basis.counts[TIGHT], len(basis.value)
     effect, by_row, sign = basis.effect, basis.by_row, 1.0 if shortfall > 0 else -1.0
@@ -189,7 +189,7 @@ def _pivot(program: Program, basis: Basis, position: int, row: int, shortfall: f
     return True
 
 
-@hot
+@merged
 def _longest_step(program: Program, basis: Basis, shortfall: float) -> tuple[int, int, float]:
     """The column or the tight row that ends the step. Columns passed on the way change ends."""
     released, step, waiting = -1, np.inf, 0

@@ -130,6 +130,7 @@ ENTERING, HELD, LOGGED, RATES, CONTINUED = range(5)
 
 
 @kernel
+@hot
 def advance(
     state: State,
     given: Flows,

@@ -19,7 +19,7 @@ import numpy as np
 
 from pycoflow.engine.online.active import ACTIVE, FLOWS, FlowState, Indices, Slots
 from pycoflow.engine.online.service import queue_of
-from pycoflow.jit import hot, inline
+from pycoflow.jit import hot, inline, merged
 from pycoflow.jit.sorting import select
 from pycoflow.model.arrays import Floats, Ids, Ints, owners, sum_by
 from pycoflow.model.demand import Demand
@@ -179,7 +179,7 @@ def look_ahead(
     )
 
 
-@inline
+@merged
 def period(
     rule: Rule,
     slots: Slots,

@@ -26,7 +26,7 @@ from pycoflow.engine.online.active import (
     least,
 )
 from pycoflow.engine.online.rates import count_users
-from pycoflow.jit import hot, inline
+from pycoflow.jit import hot, inline, merged
 from pycoflow.jit.heap import IndexedHeap, drop, indexed_heap, put
 from pycoflow.model.arrays import Flags, Floats, Ints
 
@@ -75,7 +75,7 @@ def filling(hops: int, lanes: int, kept: bool) -> Filling:
     return Filling(Members(np.empty(room, np.uint32), start, stop), levels, indexed_heap(lanes))
 
 
-@inline
+@merged
 def fill(
     flows: FlowState, slots: Slots, room: LaneState, state: Filling, chosen: Ints, weighted: bool
 ) -> None:
@@ -179,7 +179,7 @@ def _fix_rates(
     return -1, highest
 
 
-@inline
+@merged
 def refill(
     flows: FlowState,
     room: LaneState,

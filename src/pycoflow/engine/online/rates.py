@@ -21,7 +21,7 @@ from pycoflow.engine.online.active import (
     add,
     least,
 )
-from pycoflow.jit import hot, inline
+from pycoflow.jit import hot, inline, merged
 from pycoflow.model.arrays import Floats, Ints
 
 _INTERLEAVED = 64
@@ -195,7 +195,7 @@ def share_evenly(flows: FlowState, slots: Slots, room: LaneState, chosen: Ints) 
     return True
 
 
-@inline
+@merged
 def backfill(flows: FlowState, slots: Slots, room: LaneState) -> None:
     """What is left is shared evenly by all flows that can use it, and then in order of arrival."""
     active = slots.active[: slots.counts[ACTIVE]]

@@ -22,7 +22,7 @@ from pycoflow.engine.online.rates import (
     share_evenly,
     take_all,
 )
-from pycoflow.jit import hot, inline
+from pycoflow.jit import hot, inline, merged
 from pycoflow.jit.sorting import sort_by
 from pycoflow.model.arrays import Floats, Ints
 
@@ -130,7 +130,7 @@ def rank(slots: Slots, order: Order) -> None:
             return
 
 
-@inline
+@merged
 def serve(
     flows: FlowState,
     slots: Slots,
