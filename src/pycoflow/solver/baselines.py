@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -72,7 +73,7 @@ def is_cheap(demand: Demand, done: Floats) -> bool:
 
 
 class BaselineRun:
-    """Beside a search on a large instance, the baseline starts at once on a thread of its own."""
+    """Beside a search on a large instance, the baseline starts at once on one spare thread."""
 
     def __init__(
         self, routed: Routed, options: Options, main: Options, on_failure: OnFailure | None
@@ -103,7 +104,7 @@ class BaselineRun:
                 return None
             try:
                 with clock.phase("baseline"):
-                    return self._run(new_clock()) if pending is None else pending.result()
+                    return pending.result() if pending else self._run(self.options, new_clock())
             except (OutOfTime, Interrupted):
                 self.ran_out_of_time = not clock.interrupted
             except Exception as error:
@@ -115,7 +116,9 @@ class BaselineRun:
         beside = new_clock()
         with ThreadPoolExecutor(1) as pool:
             at_once = self._beside_search and self.options.thread_count() > 1
-            pending = pool.submit(self._run, beside) if at_once and self._is_compiled() else None
+            pending = None
+            if at_once and self._is_compiled():
+                pending = pool.submit(self._run, replace(self.options, threads=1), beside)
             try:
                 yield finish
             finally:
@@ -127,10 +130,10 @@ class BaselineRun:
 
         return self.options.method.name != "fair" or fair.is_compiled()
 
-    def _run(self, clock: Clock) -> Result:
+    def _run(self, options: Options, clock: Clock) -> Result:
         if clock.interrupted:
             raise Interrupted
         most = math.inf
         if self.is_optional:
             most = _MANY_RATES if self._beside_search else _FEW_RATES
-        return Run(self._routed, self.options, clock, share=0.5, most_segments=most).result()
+        return Run(self._routed, options, clock, share=0.5, most_segments=most).result()
