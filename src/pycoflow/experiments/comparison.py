@@ -305,8 +305,7 @@ def compare(
     narrow = whole_number("narrow", narrow, 0)
     warn_about(problems)
     warn_of_idle_options(runs, against, [problem.fabric for problem in problems])
-    optional = against is None and not instance.steps.any()
-    baseline = baseline_options(against, replace(shared, quick_bound=False), optional)
+    baseline = baseline_options(against, replace(shared, quick_bound=False), instance)
     results, failures = _run_on_each(problems, runs, baseline, progress)
     warn_if_contradicted(results)
     files = {file for options in networks for file in files_of(cast(FabricOptions, options))}

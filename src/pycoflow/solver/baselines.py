@@ -17,6 +17,7 @@ from pycoflow.methods.search.candidates import Routed
 from pycoflow.methods.table import Kind
 from pycoflow.model.arrays import Floats, Ints
 from pycoflow.model.demand import Demand, ready_times
+from pycoflow.model.instance import Instance
 from pycoflow.progress import Clock, Interrupted, OutOfTime
 from pycoflow.solver.result import Result
 from pycoflow.solver.single_run import Run
@@ -39,11 +40,13 @@ class _Optional(Options):
     """Of a baseline that nobody asked for, which runs only if it adds little time."""
 
 
-def baseline_options(against: Against, options: Options, optional: bool) -> Options | None:
+def baseline_options(against: Against, options: Options, instance: Instance) -> Options | None:
+    """Training jobs and classes for jobs always get one, since their answers rest on it."""
     if against is False:
         return None
     if against is None and (options.method.name == "fair" or options.quick_bound):
         return None
+    optional = against is None and not (instance.steps.any() or options.per_job)
     return (_Optional if optional else Options)(
         method=against or method_of("fair"),
         seed=options.seed,

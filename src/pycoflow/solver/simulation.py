@@ -233,8 +233,7 @@ class Simulation:
             seed=own.seed,
             keep_segments=own.keep_segments,
         )
-        optional = against is None and not problem.instance.steps.any()
-        if (baseline := baseline_options(against, options, optional)) is not None:
+        if (baseline := baseline_options(against, options, problem.instance)) is not None:
             check_applies(problem, baseline)
         with self._working():
             self._network.flush()

@@ -135,9 +135,7 @@ def solve(
         )
     warn_about([problem])
     warn_of_idle_options([options], against, [problem.fabric])
-    training = bool(instance.steps.any())
-    optional = against is None and not (training or per_job)
-    baseline = baseline_options(against, options, optional)
+    baseline = baseline_options(against, options, instance)
     for run_options in filter(None, (options, baseline)):
         check_applies(problem, run_options)
     (result,) = answers(problem, [options], baseline, Clock(options.time_limit, progress))
