@@ -31,6 +31,10 @@ class Step(ABC):
     """Under this name, its time is reported."""
     required: ClassVar[bool] = False
     """Whether there is no answer without it, so that it runs even when the time is up."""
+    needs_zero_gap: ClassVar[bool] = False
+    """Whether it goes on at a gap that may be only the bound's inaccuracy. A step that tries other
+    methods does, so that none of them wins by a hair.
+    """
 
     def applies(self, state: SearchState) -> bool:
         """Whether it can do anything now. Most steps need a list schedule to work on."""
@@ -46,7 +50,7 @@ class Step(ABC):
 
     def is_finished(self, state: SearchState) -> bool:
         """Whether nothing is left to gain. Its budget then allows no more."""
-        return state.is_closed()
+        return state.is_closed(slack=0) if self.needs_zero_gap else state.is_closed()
 
     def is_conclusive(self, state: SearchState) -> bool:
         """Whether it alone will find and prove the optimum, given time."""

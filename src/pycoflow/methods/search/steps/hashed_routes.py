@@ -30,11 +30,10 @@ class HashedRoutes(FixedStep):
 
     phase = "route"
 
+    needs_zero_gap = True
+
     def applies(self, state: SearchState) -> bool:
         return state.routed.problem.topology.has_choice and not state.has_tried_hashed_routes
-
-    def is_finished(self, state: SearchState) -> bool:
-        return state.is_closed(slack=0)
 
     def run(self, state: SearchState, budget: WorkBudget) -> None:
         clock = budget.clock

@@ -20,12 +20,10 @@ class NamedOrders(FixedStep):
     name: str = "named orders"
     only_if_fast: bool = False
 
+    needs_zero_gap = True
+
     def applies(self, state: SearchState) -> bool:
         return state.can_place and (state.places_fast or not self.only_if_fast)
-
-    def is_finished(self, state: SearchState) -> bool:
-        """Other methods are tried until the gap is exactly zero, so that none wins by a hair."""
-        return state.is_closed(slack=0)
 
     def run(self, state: SearchState, budget: WorkBudget) -> None:
         problem, given = state.problem, state.given

@@ -38,13 +38,11 @@ class Policies(FixedStep):
     most_ranked_coflows: int = 50_000
     """Beyond this many coflows, only `srpt` is tried. The others rank anew at every arrival."""
 
+    needs_zero_gap = True
+
     def applies(self, state: SearchState) -> bool:
         affordable = state.can_place and (state.places_fast or not self.only_if_fast)
         return affordable and bool(self.names(state.problem))
-
-    def is_finished(self, state: SearchState) -> bool:
-        """Other methods are tried until the gap is exactly zero, so that none wins by a hair."""
-        return state.is_closed(slack=0)
 
     def names(self, problem: Problem) -> tuple[str, ...]:
         """The policies whose chance is worth their time, the quickest first."""

@@ -32,6 +32,7 @@ class Prove(Step):
     _last_gain: float = field(default=math.inf, init=False)
 
     phase = "prove"
+    needs_zero_gap = True
 
     def _loaded(self, state: SearchState) -> Prover:
         if self._prover is None:
@@ -56,9 +57,6 @@ class Prove(Step):
             return 0.0
         usual = self._loaded(state).usual_effort()
         return usual and max(min(usual, self.seconds), least)
-
-    def is_finished(self, state: SearchState) -> bool:
-        return state.is_closed(slack=0)
 
     def is_conclusive(self, state: SearchState) -> bool:
         return self._loaded(state).is_complete and not state.is_restricted
