@@ -13,6 +13,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_CURE = "save it as UTF-8. For a file of flows or coflows, --encoding can name its encoding."
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -65,11 +66,11 @@ def _decode(data: bytes, source: str, encoding: str | None) -> str:
     if encoding is not None:
         raise InputError(
             f"{source}, line {line}: this is not {encoding} text. Is the file cut or damaged? "
-            "Save it as UTF-8, or name its encoding with --encoding."
+            f"If not, {_CURE}"
         )
     text = _decode(data, source, "cp1252")
     warn(
         f"{source}, line {line}: not UTF-8, so the file was read as Windows-1252. "
-        "If names look wrong, name the code page with --encoding."
+        f"If names look wrong, {_CURE}"
     )
     return text
