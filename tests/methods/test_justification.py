@@ -9,6 +9,8 @@ import cases
 import pycoflow
 from pycoflow.checking.checker import check
 from pycoflow.engine.offline import free_time, mixed_rates
+from pycoflow.formats.hosts import fabric_of
+from pycoflow.methods.method import method_of
 from pycoflow.methods.options import Options
 from pycoflow.methods.search.candidates import FreeForm, Routed
 from pycoflow.methods.search.justification import in_pieces
@@ -40,6 +42,18 @@ def test_every_turn_gives_a_checked_schedule(data, length, margin):
         verdict = check(first.routed.problem, current.candidate().schedule())
         assert verdict.ok, verdict.violations
         assert current.done == pytest.approx(verdict.completion, rel=1e-12)
+
+
+@given(cases.instances(8, 4, ports=4), st.sampled_from(["spray", "ecmp"]), st.integers(1, 2))
+def test_turns_hold_with_round_trips_routes_and_slow_links(instance, routing, cores):
+    assume(instance.flow_size.any() and instance.num_ports > 2)
+    network = {"rack_size": 2, "spines": 2, "degrade": {"spine0": 0.25}, "rtt": 0.5}
+    problem = Problem(instance, fabric=fabric_of(cores, network | {"routing": routing}))
+    first = Run(Routed(problem), Options(method=method_of("fifo")), Clock()).state.best
+    after = in_pieces(first, 1.0).turn(0, Clock())
+    verdict = check(problem, after.candidate().schedule())
+    assert verdict.ok, verdict.violations
+    assert verdict.value == pytest.approx(problem.absolute(after.value + problem.reduction.offset))
 
 
 def test_a_flow_with_slack_makes_way():

@@ -71,7 +71,7 @@ class Justified(NamedTuple):
 def in_pieces(candidate: Candidate, longest: float) -> Justified:
     """Any schedule, with its flows cut into pieces that are no longer than this."""
     routed, schedule = candidate.routed, candidate.schedule()
-    flows, instance = routed.given.flows, routed.problem.instance
+    flows, instance = routed.given.flows, routed.reduced.instance
     pieces = cut(flows, longest)
     flow = pieces.flow[pieces.flow >= 0]
     earlier = np.arange(len(flow)) - np.searchsorted(flow, flow)
