@@ -14,11 +14,16 @@ import oracles
 import pycoflow
 from pycoflow import InputError, InputWarning
 from pycoflow.engine.online.simulator import Setup, simulate
+from pycoflow.methods.options import Options
 from pycoflow.methods.policies import varys_deadline
 from pycoflow.methods.policies.simulate import SegmentStore
+from pycoflow.methods.search.budget import WorkBudget
+from pycoflow.methods.search.candidates import Routed
+from pycoflow.methods.search.rate_plan import Planner
+from pycoflow.methods.search.steps.plan_rates import PlanRates
 from pycoflow.model.problem import Problem
 from pycoflow.progress import Clock
-from pycoflow.solver.single_run import prepare
+from pycoflow.solver.single_run import Run, prepare
 
 CROWDED = cases.build(
     a=([(0, 1, 2)], {"deadline": 2}),
@@ -155,3 +160,14 @@ def test_the_online_orders_serve_their_favourite_first(method, first):
     )
     result = pycoflow.solve(instance, method=f"{method}-online")
     assert instance.coflow_ids[result.completion.argmin()] == first
+
+
+@pytest.mark.slow
+def test_no_rates_are_planned_by_a_program_that_would_take_minutes(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(Planner, "plan", lambda self, wanted, *_: sizes.append(self.size(wanted)))
+    for coflows in (30, 300):
+        instance = pycoflow.generate(coflows, 16, mix=(1, 1, 0, 0), load=3, slack=(1, 4))
+        routed = Routed(cases.problem(instance, objective="late"))
+        PlanRates().run(Run(routed, Options(), Clock()).state, WorkBudget(Clock(), 10.0))
+    assert 0 < max(sizes) < 100_000

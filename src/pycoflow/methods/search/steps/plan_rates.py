@@ -24,14 +24,21 @@ class PlanRates(Step):
     seconds_per_plan: float = 5e-3
     """The fixed cost of one program."""
     seconds_per_column: float = 1.5e-5
+    easy_columns: int = 25_000
+    """Up to this size, the time to solve a program is about linear in its columns."""
+    growth: float = 2.5
+    """Past that size, the time for each column grows with this power of the size."""
 
     def applies(self, state: SearchState) -> bool:
         return state.can_place and state.admitted is not None and not state.has_precedence
 
     def cost(self, state: SearchState) -> float:
         """Each admitted flow has at least one column."""
-        flows = np.diff(state.given.flows.start)[state.admitted].sum()
-        return self.seconds_per_plan + self.seconds_per_column * float(flows)
+        return self._plan_seconds(int(np.diff(state.given.flows.start)[state.admitted].sum()))
+
+    def _plan_seconds(self, columns: int) -> float:
+        harder = float(max(columns / self.easy_columns, 1) ** self.growth)
+        return self.seconds_per_plan + self.seconds_per_column * columns * harder
 
     def run(self, state: SearchState, budget: WorkBudget) -> None:
         from pycoflow.methods.search.rate_plan import Planner, following
@@ -49,7 +56,7 @@ class PlanRates(Step):
         waiting = admissions.by_value_density(admissions.possible & sends & ~wanted).tolist()
         plan = best = None
         while wanted.any():
-            cost = self.seconds_per_plan + self.seconds_per_column * planner.size(wanted)
+            cost = self._plan_seconds(planner.size(wanted))
             if not budget.allows(cost):
                 break
             budget.charge(cost)
