@@ -39,8 +39,8 @@ def precedence(bench: Bench) -> Iterator[Row]:
     cases = [(bench.facebook,), _large_case(bench, 1500), _large_case(bench, 15000)]
     facebook, medium, large, *small = bench.best(*(_solve(*c) for c in cases + _small_cases(bench)))
     yield _gap("90 coflows, mean of the nine cases", small, 13.5)
-    yield _gap("1,500 coflows on 2 cores", [medium], 36)
-    yield _gap("15,000 coflows on 2 cores", [large], 37.5)
+    yield _gap("1,500 coflows on 2 cores", [medium], 28)
+    yield _gap("15,000 coflows on 2 cores", [large], 28)
     yield ratio(
         "the slowest of the nine / Facebook", max(small).seconds, facebook.seconds, most=2.5
     )

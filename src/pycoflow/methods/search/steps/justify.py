@@ -23,6 +23,8 @@ class Justify(Step):
     """The cost of a backward and a forward pass."""
     fewest_coflows: int = 100
     """By default, smaller instances do not repay the time to compile it."""
+    wide_gap: float = 0.2
+    """Where a placement is slow, it runs by default only above this gap, for divisible coflows."""
     usual_margins: tuple[float, float] = (0.7, 2.0)
     """For each chain, the margin for changing cores. Pieces are then as long as the mean flow."""
     margins: tuple[float, float] = (0.3, 4.0)
@@ -43,7 +45,10 @@ class Justify(Step):
 
     def usual_effort(self, state: SearchState) -> float:
         suits = state.problem.cores > 1 and len(state.best.done) >= self.fewest_coflows
-        if not suits or state.places_slowly or isinstance(state.best, Solved):
+        pays = not state.places_slowly or (
+            state.problem.splits and not state.is_closed(self.wide_gap)
+        )
+        if not (suits and pays) or isinstance(state.best, Solved):
             return 0.0
         return max(self.seconds, self.cost(state))
 
