@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -126,27 +127,44 @@ class _Plans:
         slowdown = np.divide(times, self._alone, out=np.ones(self._jobs), where=self._alone > 0)
         return _Plan(float(self._instance.job_weight @ slowdown), job_class, slowdown)
 
-    def _try(self, job_class: Ints) -> bool:
-        """Keep this plan if it is better. Returns whether it was new, and within the classes."""
+    def _new(self, job_class: Ints) -> Ints | None:
+        """The plan with its classes numbered from 0, if it is untried and within the classes."""
         job_class = np.unique(job_class, return_inverse=True)[1]
         if job_class.tobytes() in self._tried or job_class.max() >= self.classes:
-            return False
+            return None
         self._tried.add(job_class.tobytes())
-        found = self._state.simulate(partial(run_job_classes, job_class), self._budget.clock)
-        plan = self._scored(job_class, found.done)
-        if plan.value < self._best.value * (1 - 1e-9):
-            self._best = plan
-            self._state.choose(replace(found, job_plan=self._first._replace(job_class=job_class)))
-        return True
+        return job_class
+
+    def _try(self, plans: Iterable[Ints | None]) -> None:
+        """Simulate these plans two at a time, and keep each that is better than all before it."""
+        state = self._state
+
+        def simulate(job_class: Ints | None) -> Simulated | None:
+            if job_class is None:
+                return None
+            found = state.simulate(partial(run_job_classes, job_class), self._budget.clock)
+            return replace(found, job_plan=self._first._replace(job_class=job_class))
+
+        wanted = [plan for plan in plans if plan is not None]
+        for pair in itertools.zip_longest(wanted[::2], wanted[1::2]):
+            for job_class, found in zip(pair, state.both(simulate, *pair), strict=True):
+                if found is not None:
+                    plan = self._scored(job_class, found.done)
+                    if plan.value < self._best.value * (1 - 1e-9):
+                        self._best = plan
+                        state.choose(found)
 
     def try_all(self, sending: Ints) -> None:
         """Plans with fewer classes come first, so that a tie goes to the simpler plan."""
         levels = min(self.classes, len(sending))
         plans = itertools.product(range(levels), repeat=len(sending)) if levels > 1 else ()
-        for chosen in sorted(plans, key=lambda plan: len(set(plan))):
+
+        def for_all_jobs(chosen: tuple[int, ...]) -> Ints | None:
             job_class = np.full(self._jobs, max(chosen))
             job_class[sending] = chosen
-            self._try(job_class)
+            return self._new(job_class)
+
+        self._try(map(for_all_jobs, sorted(plans, key=lambda plan: len(set(plan)))))
         best = self._state.best
         assert isinstance(best, Simulated) and best.job_plan is not None
         self._state.choose(replace(best, job_plan=best.job_plan._replace(exact=True)))
@@ -160,11 +178,11 @@ class _Plans:
         compute = job_durations(instance, heads(graph_of(instance), np.zeros(instance.num_coflows)))
         for urgency in (compute / busy, 1 / np.maximum(busy * self._first.alone, 1e-100)):
             place = ranks(np.argsort(-urgency * instance.job_weight, kind="stable"))
-            for count in dict.fromkeys((self.classes, 2)):
-                self._try(place * count // jobs)
-                self._budget.charge(cost)
+            counts = dict.fromkeys((self.classes, 2))
+            self._try(self._new(place * count // jobs) for count in counts)
+            self._budget.charge(len(counts) * cost)
 
-        def move(current: _Plan, _: int) -> _Plan | None:
+        def changed(current: _Plan) -> Ints | None:
             """Put a slowed job next to one that shares a link with it, or the reverse."""
             sends = np.diff(loads.start) > 0
             excess = sends * instance.job_weight * np.maximum(current.slowdown - 1, 0)
@@ -177,8 +195,14 @@ class _Plans:
                 job_class[moved] = job_class[anchor] + random.integers(-1, 2)
                 if len(np.unique(job_class)) > self.classes:
                     job_class[moved] += random.choice([-1, 1])
-                if self._try(job_class):
-                    return self._best
+                if (plan := self._new(job_class)) is not None:
+                    return plan
             return None
 
-        climb(self._best, move, self._budget, cost, patience)
+        def move(current: _Plan, _: int) -> _Plan | None:
+            if (first := changed(current)) is None:
+                return None
+            self._try([first, changed(current)])
+            return self._best
+
+        climb(self._best, move, self._budget, 2 * cost, patience / 2)
