@@ -110,7 +110,11 @@ def _help_with(part: str) -> None:
         for kernel, types in calls
         if f"{kernel.function.__module__}.{kernel.function.__qualname__}".startswith(need)
     ]
-    for kernel, types in [*first, *reversed(calls)]:
+    for kernel, types in first:
+        kernel.machine().compile(types)
+    if first and sys.platform != "win32":
+        os.nice(19)  # The run may not need the other kernels, so they must not slow it.
+    for kernel, types in reversed(calls):
         kernel.machine().compile(types)
 
 
