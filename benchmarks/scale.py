@@ -42,15 +42,19 @@ def coflows(bench: Bench) -> Iterator[Row]:
 
 
 def flows(bench: Bench) -> Iterator[Row]:
+    runs = {}
     for name, in_turn, options in (
         ("in turn", True, ()),
         ("in one hour", False, ()),
         ("at zero", True, ("--zero-release",)),
     ):
         paths = (copies(bench, count, in_turn) for count in (10, 1))
-        large, small = bench.best(*(command("solve", path, *options) for path in paths))
-        yield from _tenfold(f"`auto`, ten copies {name} / one", large, small)
-        yield Row(f"`auto`, ten copies {name}", {"Memory (GB)": large.gigabytes}, most=6)
+        runs[f"ten copies {name}"] = bench.best(*(command("solve", p, *options) for p in paths))
+    for name, (large, small) in runs.items():
+        yield ratio(f"{name} / one", large.seconds, small.seconds, most=15)
+    for name, (large, small) in runs.items():
+        most = min(6, round(12 * small.gigabytes, 1))
+        yield Row(name, {"Memory (GB)": large.gigabytes}, most=most)
 
 
 def reading(bench: Bench) -> Iterator[Row]:
