@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from pycoflow.solver.simulation import Simulation
     from pycoflow.solver.solving import solve
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 
 __all__ = [
     "METHODS",
