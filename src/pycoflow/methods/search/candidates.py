@@ -102,12 +102,18 @@ class Candidate:
         """What a time limit must keep back for the checker."""
         return 0.0
 
+    def flow_cores(self) -> Ids:
+        """The core of each flow of the instance."""
+        schedule = self.schedule()
+        core = np.zeros(self.routed.problem.instance.num_flows, np.int32)
+        core[schedule.flow] = schedule.core
+        return core
+
     def flow_times(self) -> FlowTimes:
         """When and on which core each flow is active, which routes are planned from."""
         schedule = self.schedule()
         count = self.routed.problem.instance.num_flows
-        core = np.zeros(count, np.int64)
-        core[schedule.flow] = schedule.core
+        core = self.flow_cores().astype(np.int64)
         end = max_by(schedule.flow, schedule.end, count)
         return FlowTimes(np.minimum(min_by(schedule.flow, schedule.start, count), end), end, core)
 
@@ -129,7 +135,6 @@ class Placed(Candidate):
         return flows + _SECONDS_TO_CHECK_A_COFLOW * len(self.done)
 
     def flow_cores(self) -> Ids:
-        """The core of each flow of the instance."""
         core = np.zeros(self.routed.problem.instance.num_flows, np.int32)
         for part in self.placement.segments:
             core[part.flow] = part.core

@@ -79,9 +79,7 @@ def in_pieces(candidate: Candidate, longest: float) -> Justified:
     start = candidate.done[pieces.coflow]
     start[: len(flow)] = _time_at(schedule, flows.number[flow], sent)
     order = np.lexsort((instance.depth[pieces.coflow], start))
-    core = np.zeros(instance.num_flows, np.int32)
-    core[schedule.flow] = schedule.core
-    return Justified(routed, pieces, order, candidate.done, core[flows.number])
+    return Justified(routed, pieces, order, candidate.done, candidate.flow_cores()[flows.number])
 
 
 def _time_at(schedule: Schedule, flow: Ids, part: Floats) -> Floats:
